@@ -12,7 +12,8 @@ from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array, symmetric_part
 
 # Algorithms square their data, and the squares must not overflow.
-_LARGEST_ENTRY = 1e100
+LARGEST_ENTRY = 1e100
+_LARGEST_COEFFICIENT = 1e307
 
 
 def _dense(matrix: Any, name: str) -> Any:
@@ -27,8 +28,8 @@ def _dense(matrix: Any, name: str) -> Any:
     return matrix.toarray()
 
 
-def real_array(value: Any, name: str) -> Array:
-    """A finite, real, floating-point copy of `value`."""
+def real_array(value: Any, name: str, limit: float = LARGEST_ENTRY) -> Array:
+    """A finite, real, floating-point copy of `value`, with no entry above `limit` in size."""
     value = _dense(value, name) if sparse.issparse(value) else value
     try:
         array = np.asarray(value)
@@ -41,13 +42,18 @@ def real_array(value: Any, name: str) -> Array:
     if array.dtype.kind not in "biuf" and not _holds_real_numbers(array):
         raise InputError(f"{name} must hold real numbers, not {_describe(value)}")
     if array.dtype.kind == "O":  # Python's integers may be beyond any float.
-        array = np.where(np.abs(array) > 1e300, 1e300, array)
+        array = np.where(np.abs(array) > 1e308, 1e308, array)
     array = np.array(array, dtype=float, order="C")
-    if not np.abs(array).max(initial=0) <= _LARGEST_ENTRY:
+    if not np.abs(array).max(initial=0) <= limit:
         if not np.isfinite(array).all():
             raise InputError(f"{name} contains NaN or inf; replace them with finite numbers")
-        raise InputError(f"{name} has entries above {_LARGEST_ENTRY:g}; change its units")
+        raise InputError(f"{name} has entries above {limit:g}; change its units")
     return array
+
+
+def coefficients(value: Any, name: str) -> Array:
+    """A polynomial's coefficients, which as products of its roots may be as large as floats go."""
+    return real_array(value, name, _LARGEST_COEFFICIENT).ravel()
 
 
 def _holds_real_numbers(array: Array) -> bool:
@@ -103,7 +109,7 @@ def positive_number(value: Any, name: str) -> float:
     number = real_number(value, name)
     if number <= 0:
         raise InputError(f"{name} must be positive, not {number:g}")
-    if not 1 / _LARGEST_ENTRY <= number <= _LARGEST_ENTRY:
+    if not 1 / LARGEST_ENTRY <= number <= LARGEST_ENTRY:
         raise InputError(f"{name}={number:g} is beyond 1e±100; change its units")
     return number
 

@@ -6,14 +6,15 @@ from typing import Any, TypeAlias
 
 import control
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from ctrlx import arguments
-from ctrlx.errors import InputError
-from ctrlx.numerics.linalg import Array
+from ctrlx import arguments, coefficients
+from ctrlx.errors import InputError, NumericalError
+from ctrlx.numerics.integrators import with_exact_integrators
 from ctrlx.numerics.statespace import Plant, Realization, static
-from ctrlx.numerics.transfer import Ratio, realize, realize_plainly, without_filler
+from ctrlx.numerics.transfer import realize, realize_plainly
 
 MAX_STATES = 2000
 MAX_SIGNALS = 2000
@@ -76,12 +77,21 @@ def matrices_of(system: control.StateSpace) -> Realization:
     return Realization(system.A, system.B, system.C, system.D)
 
 
-def intake(system: Any, name: str, max_states: int = MAX_STATES) -> Model:
-    """Convert and validate the argument `name`: a system, a SciPy LTI object or a static gain."""
-    if isinstance(system, SYSTEM_CLASSES):
-        model = _from_control(system, name, max_states)
-    elif isinstance(system, signal.lti | signal.dlti):
-        model = _unnamed(_from_scipy(system, name, max_states), system.dt or 0)
+def intake(
+    system: Any, name: str, max_states: int = MAX_STATES, *, exact_integrators: bool = False
+) -> Model:
+    """Convert and validate the argument `name`: a system, a SciPy LTI object or a static gain.
+
+    An operation that judges the system's own stability asks for `exact_integrators`: a pole that
+    only the rounding of coefficients parts from z = 1 is then put there.
+    """
+    if isinstance(system, (*SYSTEM_CLASSES, signal.lti, signal.dlti)):
+        dt = system.dt if isinstance(system, SYSTEM_CLASSES) else system.dt or 0
+        if coefficients.is_ratio(system):
+            matrices = _from_ratios(system, name, max_states, exact_integrators)
+        else:
+            matrices = _from_matrices(system, name, max_states)
+        model = _named(matrices, dt, system)
     elif isinstance(system, control.InputOutputSystem):
         raise InputError(
             f"{name} is a {type(system).__name__}, which has no state-space matrices; "
@@ -90,7 +100,7 @@ def intake(system: Any, name: str, max_states: int = MAX_STATES) -> Model:
     elif system is None or isinstance(system, str | dict):
         raise InputError(f"{name} must be a system, a number or a matrix, not {system!r}")
     else:
-        model = _unnamed(static(arguments.real_matrix(system, name)), None)
+        model = _named(static(arguments.real_matrix(system, name)), None, None)
     if 0 in model.matrices.D.shape:
         raise InputError(f"{name} has no inputs or no outputs; it needs at least one of each")
     arguments.within_limit(max(model.matrices.D.shape), MAX_SIGNALS, name, "inputs or outputs")
@@ -99,46 +109,27 @@ def intake(system: Any, name: str, max_states: int = MAX_STATES) -> Model:
     return model
 
 
-def _unnamed(matrices: Realization, dt: TimeBase) -> Model:
-    p, m = matrices.D.shape
-    return Model(matrices, dt, numbered("u", m), numbered("y", p), numbered("x", matrices.order))
+def _named(matrices: Realization, dt: TimeBase, system: Any) -> Model:
+    """With the system's own names, where it has as many as it needs."""
+
+    def labels(kind: str, prefix: str, size: int) -> Names:
+        # python-control merges repeated names, which leaves too few.
+        given = getattr(system, f"{kind}_labels", ())
+        return tuple(given) if len(given) == size else numbered(prefix, size)
+
+    (p, m), n = matrices.D.shape, matrices.order
+    names = labels("input", "u", m), labels("output", "y", p), labels("state", "x", n)
+    return Model(matrices, dt, *names)
 
 
-def _from_control(system: Any, name: str, max_states: int) -> Model:
-    if isinstance(system, control.StateSpace):
-        matrices = _from_matrices(system, name, max_states)
-        states = _labels(system.state_labels, "x", matrices.order)
-    else:
-        pairs = zip(system.num_list, system.den_list, strict=True)
-        ratios = [list(zip(*row, strict=True)) for row in pairs]
-        matrices = _from_ratios(ratios, name, bool(system.dt), max_states)
-        states = numbered("x", matrices.order)
-    p, m = matrices.D.shape
-    inputs, outputs = _labels(system.input_labels, "u", m), _labels(system.output_labels, "y", p)
-    return Model(matrices, system.dt, inputs, outputs, states)
+def plain_matrices(system: Any, name: str, about_one: bool = False) -> Realization:
+    """As `intake`, but a transfer function's matrices are a smooth function of its coefficients.
 
-
-def plain_matrices(system: Any, name: str) -> Realization:
-    """As `intake`, but a transfer function's matrices are a smooth function of its coefficients."""
+    They are companion forms, in z - 1 if `about_one`.
+    """
     if not isinstance(system, control.TransferFunction):
         return intake(system, name).matrices
-    rows = zip(system.num_list, system.den_list, strict=True)
-    return realize_plainly(
-        [[_ratio(*entry, name) for entry in zip(*row, strict=True)] for row in rows]
-    )
-
-
-def _labels(labels: Sequence[str], prefix: str, size: int) -> Names:
-    # python-control merges repeated names, which leaves too few.
-    return tuple(labels) if len(labels) == size else numbered(prefix, size)
-
-
-def _from_scipy(system: Any, name: str, max_states: int) -> Realization:
-    if isinstance(system, signal.StateSpace):
-        return _from_matrices(system, name, max_states)
-    fraction = system.to_tf()
-    ratios = [[(num, fraction.den)] for num in np.atleast_2d(fraction.num)]
-    return _from_ratios(ratios, name, bool(system.dt), max_states)
+    return realize_plainly(coefficients.ratios_of(system, name, MAX_STATES, unpad=False), about_one)
 
 
 def _from_matrices(system: Any, name: str, max_states: int) -> Realization:
@@ -151,39 +142,23 @@ def _from_matrices(system: Any, name: str, max_states: int) -> Realization:
     return Realization(A, B, arguments.shaped_matrix(system.C, f"{name}.C", (p, n)), D)
 
 
-def _from_ratios(
-    entries: list[list[tuple[Any, Any]]], name: str, discrete: bool, max_states: int
-) -> Realization:
-    single = len(entries) == len(entries[0]) == 1
-    ratios = [
-        [_ratio(*entry, name if single else f"{name}[{i}, {j}]") for j, entry in enumerate(row)]
-        for i, row in enumerate(entries)
-    ]
-    if not single:
-        ratios = without_filler(ratios)
-    arguments.within_limit(max(len(den) - 1 for row in ratios for _, den in row), max_states, name)
-    matrices = realize(ratios, discrete, lambda n: arguments.within_limit(n, MAX_STATES, name))
-    arguments.within_limit(matrices.order, max_states, name)
-    return matrices
-
-
-def _ratio(num: Any, den: Any, name: str) -> Ratio:
-    top = _polynomial(num, f"the numerator of {name}")
-    bottom = _polynomial(den, f"the denominator of {name}")
-    if len(bottom) == 0:
-        raise InputError(f"the denominator of {name} is zero; give it a nonzero coefficient")
-    if len(top) > len(bottom):
-        raise InputError(
-            f"{name} is improper: it has {len(top) - len(bottom)} more zeros than poles. Add that "
-            "many fast poles, such as 1/(s/1000 + 1), or in discrete time that many delays"
-        )
-    with np.errstate(over="ignore"):
-        monic = top / bottom[0], bottom / bottom[0]
-    return _polynomial(monic[0], f"{name} made monic"), _polynomial(monic[1], f"{name} made monic")
-
-
-def _polynomial(coefficients: Any, name: str) -> Array:
-    return np.trim_zeros(arguments.real_array(coefficients, name).ravel(), "f")
+def _from_ratios(system: Any, name: str, max_states: int, exact_integrators: bool) -> Realization:
+    ratios, discrete = coefficients.ratios_of(system, name, max_states), bool(system.dt)
+    try:
+        with np.errstate(over="raise"):
+            given = ratios
+            if exact_integrators and discrete:
+                ratios = [[with_exact_integrators(r, discrete) for r in row] for row in ratios]
+            found = realize(ratios, discrete, lambda n: arguments.within_limit(n, MAX_STATES, name))
+            coefficients.warn_if_undetermined(given, found, name, discrete)
+    except (OverflowError, FloatingPointError):
+        raise InputError(f"{name} has a pole or a gain beyond 1e±100; change its units") from None
+    except LinAlgError as error:
+        raise NumericalError(
+            f"{name} could not be put in state space ({error}). {coefficients.remedy(discrete)}"
+        ) from None
+    arguments.within_limit(found.order, max_states, name)
+    return Realization(*(arguments.real_array(M, f"{name} in state space") for M in found))
 
 
 def same_time_base(models: dict[str, Model]) -> dict[str, Model]:

@@ -7,7 +7,7 @@ every polynomial of floats is a positive multiple of one.
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TypeAlias
 
 Polynomial: TypeAlias = list[int]
@@ -43,7 +43,7 @@ def to_half_plane(p: Sequence[int]) -> Polynomial:
 
 def is_hurwitz(p: Sequence[int]) -> bool:
     """Routh's test, for a polynomial of its full formal degree."""
-    row = _primitive([c if p[0] > 0 else -c for c in p])
+    row = primitive([c if p[0] > 0 else -c for c in p])
     while len(row) > 1:
         if row[0] <= 0 or row[1] <= 0:
             return False
@@ -51,24 +51,23 @@ def is_hurwitz(p: Sequence[int]) -> bool:
         rest = [c * row[1] for c in row[1:]]
         for k in range(1, len(rest), 2):
             rest[k] -= row[0] * shifted[k // 2]
-        row = _primitive(rest)
+        row = primitive(rest)
     return row[0] > 0
 
 
 def on_axis(p: Sequence[int], q: Sequence[int]) -> tuple[Polynomial, Polynomial]:
     """Re and Im/ω of p(jω) q(-jω), as polynomials in x = ω²."""
-    degree = len(q) - 1
-    rising = multiply(p, [c * (-1) ** (degree - i) for i, c in enumerate(q)])[::-1]
+    rising = multiply(p, _reflected(q))[::-1]
     real, imaginary = ([c * (-1) ** k for k, c in enumerate(rising[start::2])] for start in (0, 1))
     return real[::-1], imaginary[::-1]
 
 
 def count_roots(p: Sequence[int], low: float, high: float) -> int:
     """The number of distinct real roots in (low, high], by Sturm's theorem. `high` may be inf."""
-    chain = [_trimmed(p)]
-    following = _trimmed([c * (len(chain[0]) - 1 - i) for i, c in enumerate(chain[0][:-1])])
+    chain = [trimmed(p)]
+    following = trimmed(derivative(chain[0]))
     while following:
-        chain.append(_primitive(following))
+        chain.append(primitive(following))
         following = [-c for c in _remainder(chain[-2], chain[-1])]
     return _sign_changes(chain, low) - _sign_changes(chain, high)
 
@@ -86,18 +85,83 @@ def is_positive(p: Sequence[int]) -> bool:
             return False
         if min(part) < 0:
             for half in (part, part[::-1]):
-                doubled = [c << (len(half) - 1 - i) for i, c in enumerate(_shifted(half))]
+                doubled = [c << (len(half) - 1 - i) for i, c in enumerate(shifted(half))]
                 pending.append((doubled, halvings - 1))
     return True
 
 
-def _shifted(p: Polynomial) -> Polynomial:
+def shifted(p: Sequence[int]) -> Polynomial:
     """p(x + 1)."""
-    p = list(p)
+    moved = list(p)
     for end in range(len(p), 1, -1):
-        for i in range(1, end):
-            p[i] += p[i - 1]
-    return p
+        moved[:end] = accumulate(moved[:end])
+    return moved
+
+
+def unshifted(p: Sequence[int]) -> Polynomial:
+    """p(x - 1)."""
+    return _reflected(shifted(_reflected(p)))
+
+
+def _reflected(p: Sequence[int]) -> Polynomial:
+    """p(-x)."""
+    return [c * (-1) ** (len(p) - 1 - i) for i, c in enumerate(p)]
+
+
+def derivative(p: Sequence[int]) -> Polynomial:
+    """p'."""
+    return [c * (len(p) - 1 - i) for i, c in enumerate(p[:-1])]
+
+
+def common_factor(p: Sequence[int], q: Sequence[int]) -> Polynomial:
+    """The greatest common divisor, by Euclid's algorithm."""
+    first, second = primitive(trimmed(p)), primitive(trimmed(q))
+    while second:
+        first, second = second, primitive(_remainder(first, second))
+    return first
+
+
+def quotient(p: Sequence[int], factor: Sequence[int]) -> Polynomial:
+    """p over a factor of it whose coefficients have no common divisor."""
+    rest, found = list(p), []
+    for i in range(len(p) - len(factor) + 1):
+        found.append(rest[i] // factor[0])
+        for j, c in enumerate(factor):
+            rest[i + j] -= found[-1] * c
+    return found
+
+
+def zeros_at_origin(p: Sequence[int]) -> int:
+    """How many of the last coefficients are zero."""
+    return len(p) - len(trimmed(p[::-1]))
+
+
+def ratio_at(p: Sequence[int], q: Sequence[int], point: complex) -> complex:
+    """p/q at a point, rounded only once. It is NaN at a root of q, and beyond the floats."""
+    x, y, unit = from_floats([point.real, point.imag, 1])
+    length = max(len(p), len(q))
+    (a, b), (c, d) = (_homogeneous([*[0] * (length - len(r)), *r], x, y, unit) for r in (p, q))
+    size = c * c + d * d
+    try:
+        return complex((a * c + b * d) / size, (b * c - a * d) / size)
+    except (ZeroDivisionError, OverflowError):
+        return complex(math.nan, math.nan)
+
+
+def log_modulus(p: Sequence[int], point: complex) -> float:
+    """log₂|p(point)|, which cancellation cannot spoil and size cannot overflow."""
+    x, y, unit = from_floats([point.real, point.imag, 1])
+    real, imaginary = _homogeneous(list(p), x, y, unit)
+    size = real * real + imaginary * imaginary
+    return math.log2(size) / 2 - (len(p) - 1) * math.log2(unit) if size else -math.inf
+
+
+def _homogeneous(p: Polynomial, x: int, y: int, unit: int) -> tuple[int, int]:
+    """Re and Im of unitⁿ p((x + jy)/unit), for a unit that is a power of two."""
+    real, imaginary, bits = 0, 0, unit.bit_length() - 1
+    for i, c in enumerate(p):
+        real, imaginary = real * x - imaginary * y + (c << (i * bits)), real * y + imaginary * x
+    return real, imaginary
 
 
 def _remainder(p: Polynomial, q: Polynomial) -> Polynomial:
@@ -105,7 +169,7 @@ def _remainder(p: Polynomial, q: Polynomial) -> Polynomial:
     sign = 1 if q[0] > 0 else -1
     while len(p) >= len(q):
         padded = q + [0] * (len(p) - len(q))
-        p = _trimmed([sign * (a * q[0] - b * p[0]) for a, b in zip(p, padded, strict=True)])
+        p = trimmed([sign * (a * q[0] - b * p[0]) for a, b in zip(p, padded, strict=True)])
     return p
 
 
@@ -122,10 +186,12 @@ def _value(p: Polynomial, x: Fraction) -> int:
     return value
 
 
-def _trimmed(p: Sequence[int]) -> Polynomial:
+def trimmed(p: Sequence[int]) -> Polynomial:
+    """p without its leading zeros."""
     return list(p[next((i for i, c in enumerate(p) if c), len(p)) :])
 
 
-def _primitive(p: Polynomial) -> Polynomial:
+def primitive(p: Sequence[int]) -> Polynomial:
+    """p over the greatest common divisor of its coefficients."""
     divisor = math.gcd(*p) or 1
     return [c // divisor for c in p]

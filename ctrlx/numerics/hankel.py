@@ -14,11 +14,15 @@ def split(system: Realization) -> tuple[Realization, Realization]:
     A, B, C, D = balanced(system)
     T, U, poles = real_schur(A)
     T, U = reorder_schur(T, U, poles.real < 0)
-    k = int((poles.real < 0).sum())
-    B, C = U.T @ B, C @ U
+    return decoupled(Realization(T, U.T @ B, C @ U, D), int((poles.real < 0).sum()))
+
+
+def decoupled(form: Realization, k: int) -> tuple[Realization, Realization]:
+    """A system in Schur form as the sum of one with its first k poles and D, and the rest."""
+    T, B, C, D = form
     Z = sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-    stable = Realization(T[:k, :k], B[:k] - Z @ B[k:], C[:, :k], D)
-    return stable, Realization(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ Z, 0 * D)
+    first = Realization(T[:k, :k], B[:k] - Z @ B[k:], C[:, :k], D)
+    return first, Realization(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ Z, 0 * D)
 
 
 def sylvester(S: Array, T: Array, right: Array) -> Array:

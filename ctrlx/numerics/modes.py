@@ -48,7 +48,8 @@ def unstabilizable_mode(A: Array, B: Array, discrete: bool, tol: float) -> Hidde
         return None
     T, U = reorder_schur(T, U, safe)
     k = int(safe.sum())
-    basis = U[:, k:] @ _unreached(T[k:, k:] / size, U[:, k:].T @ B, tol)
+    basis, reached = staircase_basis(T[k:, k:] / size, U[:, k:].T @ B, tol)
+    basis = U[:, k:] @ basis[:, reached:]
     rest = basis.T @ A @ basis
     if not len(rest):
         return None
@@ -87,18 +88,17 @@ def _scaled(A: Array, B: Array) -> tuple[Array, Array]:
     return A, B
 
 
-def _unreached(A: Array, B: Array, tol: float) -> Array:
-    """An orthonormal basis of the complement of the controllable subspace, by a staircase."""
-    basis = np.eye(len(A))
-    floor = tol
+def staircase_basis(A: Array, B: Array, tol: float) -> tuple[Array, int]:
+    """An orthonormal basis whose first vectors span what B reaches, and how many those are."""
+    basis, reached = np.eye(len(A)), 0
     while len(A) and B.size:
         U, values, _ = np.linalg.svd(B)
-        rank = int((values > floor).sum())
+        rank = int((values > tol).sum())
         if rank == 0:
             break
-        A = U.T @ A @ U
-        A, B, basis = A[rank:, rank:], A[rank:, :rank], basis @ U[:, rank:]
-    return basis
+        A, basis[:, reached:] = U.T @ A @ U, basis[:, reached:] @ U
+        A, B, reached = A[rank:, rank:], A[rank:, :rank], reached + rank
+    return basis, reached
 
 
 def _tidy(pole: complex, hidden: Array, size: float, discrete: bool) -> complex:

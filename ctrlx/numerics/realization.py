@@ -1,21 +1,38 @@
 """Minimal realizations, checked against the frequency response of the original."""
 
+import contextlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from scipy.linalg import block_diag
 
 from ctrlx.errors import NumericalError
 from ctrlx.numerics import slicot
-from ctrlx.numerics.linalg import Array, eigenvalues, largest, power_of_two, real_schur, solve
-from ctrlx.numerics.response import boundary_points, respond
-from ctrlx.numerics.stability import as_continuous
+from ctrlx.numerics.cancellation import Cancellation
+from ctrlx.numerics.comparison import Reference, Truth
+from ctrlx.numerics.linalg import Array, largest, power_of_two, real_schur, solve
+from ctrlx.numerics.redundancy import connected_part, without_copies, without_residues
+from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import Realization, balanced
 
 Realizer: TypeAlias = Callable[[Array, Array, Array, float], tuple[Array, Array, Array]]
 DEFAULT_TOL = 1e-10
-_MOST_PROBES = 48
+# A reduction may always change the gain by this share, as orthogonal steps on a stiff model do.
+_LEAST_ALLOWED = 1e-7
+# Each cluster costs a reordering and a check, which adds up to seconds at this order.
+_MOST_STATES_BY_CLUSTERS = 200
+# A mode with less damping than this may be undamped but for the rounding of coefficients.
+_MARGINAL_DAMPING = 1e-5
+# Coefficients that leave a coupling in more doubt than this no longer show what is shared.
+_LOOSEST_COUPLING = 1e-2
+# Merging a mode that cancels exactly can cost digits far down a steep roll-off. A marginal mode
+# that is left double costs more, as no controller can stabilize it.
+_LAST_RESORT = 1e-4
+# Copies that differ by less than this share are more likely rounding than physics.
+_SUSPECT_COUPLING = 1e-5
 
 
 def staircase_by_clusters(A: Array, B: Array, C: Array, tol: float) -> tuple[Array, Array, Array]:
@@ -70,24 +87,136 @@ def minimal_realization(
     tol: float = DEFAULT_TOL,
     realizer: Realizer = staircase_by_clusters,
 ) -> Realization:
-    """A minimal realization. If a reduction changes the response, a stricter one is tried."""
-    system = _connected_part(system)
-    if system.order == 0:
-        return system
-    scaled, outputs, inputs = _equilibrated(system)
-    points = _probe_points(scaled.A, discrete)
-    truth = respond(scaled._replace(D=0 * scaled.D), points)
-    allowed = max(1e-7, 100 * tol)
-    for attempt in (tol, tol * 1e-2, tol * 1e-4, 1e-18, 1e-300):
-        reduced = _run(realizer, scaled, attempt)
-        if reduced.order == system.order:
-            return system
-        if _same_response(respond(reduced, points), truth, scaled, points, allowed):
-            return reduced.with_signal_gains(1 / outputs, 1 / inputs)._replace(D=system.D)
-    raise NumericalError(
-        "every reduced realization had a different frequency response; rescale the system or "
-        "choose another method"
-    )
+    """A realization with the same response, without the states that can be shown to be spare.
+
+    Another realizer than the default works alone, and is refused if it changes the response.
+    """
+    reduction = Reduction(system, discrete, tol)
+    if realizer is staircase_by_clusters:
+        reduction.by_all_means()
+    elif not reduction.by_realizer(realizer):
+        raise NumericalError(
+            "every reduced realization had a different frequency response; choose another method"
+        )
+    return reduction.result
+
+
+class Reduction:
+    """Steps that each remove states. All are compared with the system as it came.
+
+    `truth` gives that system's values, if it stands for other data.
+    """
+
+    def __init__(
+        self, system: Realization, discrete: bool, tol: float, truth: Truth | None = None
+    ) -> None:
+        self._discrete, self._tol, self._truth = discrete, tol, truth
+        self._plain = connected_part(system)
+        self._given, self._outputs, self._inputs = _equilibrated(self._plain)
+        self._current = self._given
+
+    @property
+    def result(self) -> Realization:
+        """The smallest so far, in the given states if the pattern alone has reduced it."""
+        if self._current.order == self._plain.order:
+            return self._plain
+        found = self._current.with_signal_gains(1 / self._outputs, 1 / self._inputs)
+        return balanced(found._replace(D=self._plain.D))
+
+    @cached_property
+    def _reference(self) -> Reference:
+        truth, gains = self._truth, np.outer(self._outputs, self._inputs)
+
+        def scaled(points: Array) -> tuple[Array, Array]:
+            assert truth is not None
+            values, doubt = truth(points)
+            return values * gains, doubt * gains
+
+        # A near cancellation beside a resonance changes the gain by more than its own distance.
+        allowed = max(_LEAST_ALLOWED, min(100 * self._tol, np.sqrt(self._tol)))
+        return Reference(self._given, self._discrete, allowed, scaled if truth else None)
+
+    def by_all_means(self) -> None:
+        """Exact copies first, then the clusters of poles, then SLICOT's staircase."""
+        self._plain = without_copies(self._plain)
+        self._current = balanced(self._plain.with_signal_gains(self._outputs, self._inputs))
+        if self._current.order > _MOST_STATES_BY_CLUSTERS:
+            self._by_staircase()
+        if not 0 < self._current.order <= _MOST_STATES_BY_CLUSTERS:
+            return
+        self._take_cleaned()
+        steps = Cancellation(self._current, self._discrete, self._reference)
+        steps.eliminate(np.sqrt(self._tol))
+        steps.drop_weak_modes(2 * max(self._tol, DEFAULT_TOL))
+        self._take(steps.system)
+        self._by_staircase()
+        # Rotations leave integrators right only as far down as their rounding allows.
+        steps = Cancellation(self._current, self._discrete, self._reference.without_depths())
+        steps.project(np.sqrt(self._tol), 100 * self._tol)
+        self._take(steps.system)
+
+    def _take_cleaned(self) -> None:
+        """Go on without a conversion's residues, which hide the pattern, if they do not matter."""
+        cleaned = without_residues(self._plain)
+        if self._current.order == cleaned.order and not all(map(np.array_equal, cleaned, self._plain)):
+            cleaned = without_copies(connected_part(cleaned))
+            cleaned = balanced(cleaned.with_signal_gains(self._outputs, self._inputs))
+            if self._reference.matches(cleaned):
+                self._current = cleaned
+
+    def require_match(self) -> None:
+        """Raise `LinAlgError` unless the system so far has the values of `truth`."""
+        if not self._reference.matches(self._current):
+            raise LinAlgError("the realization has another frequency response")
+
+    def merge_marginal_modes(self) -> None:
+        """Merge modes that are not clearly stable, if the data's rounding explains the change."""
+        if not 1 < self._current.order <= _MOST_STATES_BY_CLUSTERS:
+            return
+        loose = self._reference.without_depths().loosened()
+        for reference, coupling, refits in (
+            (loose, _LOOSEST_COUPLING, False),
+            (loose, _LOOSEST_COUPLING, True),
+            (loose.allowing(_LAST_RESORT), self._tol, False),
+        ):
+            steps = Cancellation(self._current, self._discrete, reference, self._is_marginal, refits)
+            steps.eliminate(coupling)
+            steps.project(coupling, coupling)
+            self._take(steps.system)
+
+    def doubtful_pole(self) -> complex | None:
+        """A marginal mode that seems to be there twice, although no merge passed the check."""
+        if not 1 < self._current.order <= _MOST_STATES_BY_CLUSTERS:
+            return None
+        steps = Cancellation(self._current, self._discrete, self._reference, self._is_marginal)
+        with np.errstate(all="ignore"), contextlib.suppress(LinAlgError):
+            pole = steps.spare_pole(_SUSPECT_COUPLING)
+            return None if pole is None else pole + self._discrete
+        return None
+
+    def _is_marginal(self, poles: Array) -> bool:
+        room = margins(poles + self._discrete, self._discrete)
+        return bool((room <= _MARGINAL_DAMPING * np.abs(poles)).any())
+
+    def _take(self, system: Realization) -> None:
+        self._current = system if system.order < self._current.order else self._current
+
+    def _by_staircase(self) -> None:
+        with contextlib.suppress(NumericalError):
+            self.by_realizer(staircase_by_clusters)
+
+    def by_realizer(self, realizer: Realizer) -> bool:
+        """Run it with ever stricter tolerances. False if all that it returned was wrong."""
+        tried = set()
+        for tol in (self._tol, self._tol * 1e-2, self._tol * 1e-4, 1e-18, 1e-300):
+            found = _run(realizer, self._current, tol) if self._current.order else self._current
+            if found.order >= self._current.order:
+                return True
+            if found.order not in tried and self._reference.matches(found):
+                self._current = found
+                return True
+            tried.add(found.order)
+        return False
 
 
 def _run(realizer: Realizer, system: Realization, tol: float) -> Realization:
@@ -101,24 +230,7 @@ def _run(realizer: Realizer, system: Realization, tol: float) -> Realization:
         A, B, C = A.reshape(k, k) * rate, B.reshape(k, m) * reach, C.reshape(p, k) * sight
     except Exception as error:
         raise NumericalError(f"the realizer failed: {type(error).__name__}: {error}") from error
-    return Realization(A, B, C, np.zeros((p, m)))
-
-
-def _connected_part(system: Realization) -> Realization:
-    """Drop the states that the zero pattern cuts off, which takes no rounding."""
-    A, B, C, D = system
-    links = A != 0
-    kept = _reachable(links, np.abs(B).sum(axis=1) > 0)
-    kept &= _reachable(links.T, np.abs(C).sum(axis=0) > 0)
-    return Realization(A[np.ix_(kept, kept)], B[kept], C[:, kept], D)
-
-
-def _reachable(links: Array, start: Array) -> Array:
-    reached, frontier = start.copy(), start
-    while frontier.any():
-        frontier = links[:, frontier].any(axis=1) & ~reached
-        reached |= frontier
-    return reached
+    return Realization(A, B, C, system.D)
 
 
 def _equilibrated(system: Realization) -> tuple[Realization, Array, Array]:
@@ -126,33 +238,8 @@ def _equilibrated(system: Realization) -> tuple[Realization, Array, Array]:
     outputs, inputs = np.ones(len(system.C)), np.ones(system.B.shape[1])
     for _ in range(2):
         system = balanced(system)
-        rows = 1 / power_of_two(np.abs(system.C).max(axis=1))
-        columns = 1 / power_of_two(np.abs(system.B).max(axis=0))
+        rows = 1 / power_of_two(np.abs(system.C).max(axis=1, initial=0))
+        columns = 1 / power_of_two(np.abs(system.B).max(axis=0, initial=0))
         system = system.with_signal_gains(rows, columns)
         outputs, inputs = outputs * rows, inputs * columns
     return system, outputs, inputs
-
-
-def _probe_points(A: Array, discrete: bool) -> Array:
-    """Points near the stability boundary, one beside each pole, but clear of all of them."""
-    poles = eigenvalues(A)
-    rates = as_continuous(poles, discrete)
-    top = 1.0 if discrete else largest(A) or 1.0
-    # A multiple pole at the origin comes out as a small ring, inside which G is only noise.
-    ring = np.abs(rates) < 1e-3 * top
-    is_noise = ring.any() and abs(rates[ring].sum()) < 1e-6 * largest(rates[ring])
-    sizes = np.abs(rates[~ring if is_noise else np.abs(rates) > 1e-13 * top])
-    sizes = np.unique(np.concatenate([sizes, [top, top / 3]]))
-    sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_PROBES).astype(int))]
-    return boundary_points((np.minimum(sizes, 3) if discrete else sizes) * (1 - 0.013j), discrete)
-
-
-def _same_response(
-    values: Array, truth: Array, system: Realization, points: Array, allowed: float
-) -> bool:
-    """Compare point by point, down to the floor that cancellation in the original leaves."""
-    error, size = np.abs(values - truth).max(axis=(1, 2)), np.abs(truth).max(axis=(1, 2))
-    distance = np.abs(points[:, None] - eigenvalues(system.A)).min(axis=1)
-    noise = 1e-5 * largest(system.B) * largest(system.C) / np.maximum(distance, largest(system.A))
-    floor = np.maximum(noise, 1e-6 * np.nanmedian(size))
-    return bool((error <= allowed * np.maximum(size, floor))[np.isfinite(size)].all())

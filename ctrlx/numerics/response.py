@@ -8,11 +8,11 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import rsf2csf
 
 from ctrlx.numerics.linalg import EPS, Array, largest, real_schur, require_finite
+from ctrlx.numerics.resolvent import BATCH_ENTRIES, back_substituted, shifted_matrices
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import Realization
 
 Curve: TypeAlias = Callable[[Array], Array]
-_BATCH_ENTRIES = 2**21
 # Above this order LU is too slow to be preferred for differences within its own noise.
 _MOST_STATES_BY_LU = 150
 _FLANKS = np.array([-4, -1.5, -0.6, 0, 0.6, 1.5, 4])
@@ -33,23 +33,15 @@ def respond(system: Realization, points: Array) -> Array:
         return respond(system.dual(), points).transpose(0, 2, 1)
     n = len(A)
     values = np.empty((len(points), *D.shape), complex)
-    batch = max(1, _BATCH_ENTRIES // max(1, n * (n + B.shape[1])))
+    batch = max(1, BATCH_ENTRIES // max(1, n * (n + B.shape[1])))
     for start in range(0, len(points), batch):
         chunk = points[start : start + batch]
         try:
-            values[start : start + batch] = C @ np.linalg.solve(_shifted(A, chunk), B[None]) + D
+            values[start : start + batch] = C @ np.linalg.solve(shifted_matrices(A, chunk), B[None]) + D
         except LinAlgError:
             singly = [respond(system, s[None])[0] for s in chunk] if len(chunk) > 1 else np.nan
             values[start : start + batch] = singly
     return values
-
-
-def _shifted(A: Array, points: Array) -> Array:
-    n = len(A)
-    matrices = np.empty((len(points), n, n), complex)
-    matrices[:] = -A
-    matrices.reshape(len(points), n * n)[:, :: n + 1] += points[:, None]
-    return matrices
 
 
 def largest_singular_values(values: Array) -> Array:
@@ -154,21 +146,18 @@ class Response:
         T, U = rsf2csf(*real_schur(self.system.A)[:2])
         _, B, C, D = self.system
         left, right = C @ U, U.conj().T @ B
-        n, m = right.shape
+        m = right.shape[1]
 
         def route(points: Array) -> Array:
             k = len(points)
-            states = np.empty((n, k * m), complex)
-            for i in reversed(range(n)):
-                drive = (T[i, i + 1 :] @ states[i + 1 :]).reshape(k, m) + right[i]
-                states[i] = (drive / (points - T[i, i])[:, None]).ravel()
+            states = back_substituted(T, np.repeat(points, m), np.tile(right, k))
             return np.asarray((left @ states).reshape(len(C), k, m).transpose(1, 0, 2) + D)
 
         return _in_batches(route, B.size)
 
 
 def _in_batches(route: Curve, entries_per_point: int) -> Curve:
-    size = max(1, _BATCH_ENTRIES // max(1, entries_per_point))
+    size = max(1, BATCH_ENTRIES // max(1, entries_per_point))
 
     def batched(points: Array) -> Array:
         if len(points) <= size:

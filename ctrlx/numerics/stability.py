@@ -8,6 +8,8 @@ from ctrlx.numerics.linalg import EPS, Array, balancing, eigenvalues, largest, s
 # A pole is examined more closely when its margin is below this share of the matrix's size.
 _DOUBTFUL = 1e-9
 _MOST_EXAMINED = 8
+# Scattered integrators are at most this share of the slowest other root.
+APART = 1 / 30
 
 
 def margins(poles: Array, discrete: bool) -> Array:
@@ -64,3 +66,19 @@ def format_pole(pole: complex, discrete: bool) -> str:
     real = pole.real if abs(pole.real) > 1e-9 * size else 0.0
     pair = f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > 1e-7 * size else ""
     return f"{'z' if discrete else 's'} = {real:.6g}{pair}"
+
+
+def integrators_among(roots: Array, size: float, error: float) -> Array:
+    """Which roots are at the origin but for an error in a matrix or polynomial of this size.
+
+    Rounding scatters a root of multiplicity k by the k-th root of the error, but their polynomial
+    stays that close to sᵏ. Slow roots do not pass for them: their sum, or the sum of their products
+    in pairs, is too large.
+    """
+    order = np.argsort(np.abs(roots))
+    small = roots[order] / (size or 1)
+    sizes = np.append(np.abs(small), np.inf)
+    for count in np.flatnonzero(sizes[:-1] <= APART * np.minimum(sizes[1:], 1))[::-1] + 1:
+        if largest(np.poly(small[:count])[1:]) * size <= error:
+            return np.asarray(np.argsort(order) < count)
+    return np.zeros(len(roots), bool)

@@ -1,127 +1,192 @@
-"""State-space matrices for a matrix of polynomial ratios, without hiding an unstable mode."""
+"""State-space matrices for a matrix of ratios, checked against the coefficients as given."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import block_diag
 
-from ctrlx.errors import NumericalError
-from ctrlx.numerics.linalg import Array, eigenvalues
-from ctrlx.numerics.realization import minimal_realization
+from ctrlx.numerics import exact
+from ctrlx.numerics.exact_roots import rough_roots
+from ctrlx.numerics.integrators import with_exact_integrators
+from ctrlx.numerics.linalg import Array, largest
+from ctrlx.numerics.ratio_forms import built, column_form, companion, plain_form
+from ctrlx.numerics.ratios import ULPS, Ratio
+from ctrlx.numerics.realization import Reduction
+from ctrlx.numerics.sections import cascade
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import Realization, balanced, diagonal
+from ctrlx.numerics.triangular import poles_about_origin
 
-# A numerator, and a monic denominator of at least its degree.
-Ratio: TypeAlias = tuple[Array, Array]
+Ratios: TypeAlias = Sequence[Sequence[Ratio]]
+# Entries of a column that are realized together, by their rows.
+Group: TypeAlias = dict[int, Ratio]
+Form: TypeAlias = Callable[[Sequence[Ratio]], Realization]
+# Entries that come from one model agree on its modes to about this, after a conversion.
+_SHARING_TOL = 1e-9
+# Poles within this relative distance may be one.
+_CLOSE = 1e-2
+# A second attempt, from separate entries, takes a few seconds at this order.
+_MOST_STATES_BY_ENTRIES = 120
 
 
-def realize(
-    ratios: list[list[Ratio]], discrete: bool, check_size: Callable[[int], None]
-) -> Realization:
+def realize(ratios: Ratios, discrete: bool, check_size: Callable[[int], None]) -> Realization:
     """Realize a transfer matrix. `check_size` gets the order before any costly step.
 
     A single ratio keeps every root of its denominator. In a matrix, a pole that entries share
     is one mode, as it is in the plant that they describe; an unstable root that cancels in
-    every entry stays as a hidden mode.
+    every entry stays as a hidden mode. Raises `LinAlgError` if the check fails.
     """
-    columns = [list(column) for column in zip(*ratios, strict=True)]
-    by_input, by_output = _order(columns), _order(ratios)
-    check_size(min(by_input, by_output))
-    system = _by_columns(columns) if by_input <= by_output else _by_columns(ratios).dual()
-    if system.D.size == 1:
-        return balanced(system)
-    try:
-        reduced = minimal_realization(system, discrete)
-    except NumericalError:
-        return balanced(system)
-    denominators = {tuple(den) for row in ratios for _, den in row}
-    return balanced(_with_cancelled_modes(reduced, denominators, discrete))
+    check_size(min(_order(_grouped(side, discrete)) for side in (ratios, _transposed(ratios))))
+    given = _unmerged(ratios, discrete)
+    if given.order == 0 or given.D.size == 1:
+        return given
+    merged = _merged(ratios, given, discrete)
+    settled = [[with_exact_integrators(ratio, discrete) for ratio in row] for row in ratios]
+    if settled != ratios and _has_close_poles(merged, discrete):
+        # Entries may agree on an integrator only once each has it in exactly the same place.
+        other = _merged(settled, _unmerged(settled, discrete), discrete)
+        merged = min(merged, other, key=lambda system: system.order)
+    return merged
 
 
-def realize_plainly(ratios: list[list[Ratio]]) -> Realization:
+def doubtful_pole(system: Realization, discrete: bool) -> complex | None:
+    """A pole that is not clearly stable, and that the entries seem to share but were left with."""
+    if system.D.size == 1 or not _has_close_poles(system, discrete):
+        return None
+    return Reduction(system, discrete, _SHARING_TOL).doubtful_pole()
+
+
+def _merged(ratios: Ratios, given: Realization, discrete: bool) -> Realization:
+    """With shared poles as one mode; `given` itself if there are none."""
+    best = _reduced(ratios, given, discrete)
+    degrees = sum(ratio.degree for row in ratios for ratio in row)
+    if degrees <= _MOST_STATES_BY_ENTRIES and _has_close_poles(best, discrete):
+        with contextlib.suppress(LinAlgError):
+            other = _reduced(ratios, _by_entries(ratios, discrete), discrete, is_checked=False)
+            best = min(best, other, key=lambda system: system.order)
+    best = _with_cancelled_modes(best, given, discrete)
+    return given if best.order >= given.order else balanced(best)
+
+
+def _reduced(ratios: Ratios, start: Realization, discrete: bool, is_checked: bool = True) -> Realization:
+    reduction = Reduction(start, discrete, _SHARING_TOL, partial(_truth, ratios))
+    if not is_checked:
+        reduction.require_match()
+    reduction.by_all_means()
+    reduction.merge_marginal_modes()
+    return reduction.result
+
+
+def _has_close_poles(system: Realization, discrete: bool) -> bool:
+    """Whether any poles may still be copies of each other."""
+    poles = poles_about_origin(system.A, discrete)
+    reach = _CLOSE * np.abs(poles) + _CLOSE**2 * largest(poles)
+    return bool((np.abs(poles[:, None] - poles) <= reach).sum() > len(poles))
+
+
+def _by_entries(ratios: Ratios, discrete: bool) -> Realization:
+    """A cascade for each entry, with its sections in the order of the plant behind the matrix.
+
+    A pole that a column shares is an actuator's and comes first, and one that a row shares is a
+    sensor's and comes last. In that order, the copies merge without cancellation.
+    """
+    poles = [[rough_roots((r.shifted() if discrete else r).den) for r in row] for row in ratios]
+
+    def place(i: int, j: int, pole: complex) -> float:
+        def count(entries: list[Array]) -> int:
+            return sum(bool((np.abs(own - pole) <= _CLOSE * abs(pole)).any()) for own in entries)
+
+        in_column, in_row = count([row[j] for row in poles]), count(poles[i])
+        # Where the two tie, what is shared comes before what is not.
+        return in_row - 1.001 * in_column
+
+    def entry(i: int, j: int) -> Realization:
+        if ratios[i][j].degree == 0:
+            return companion([ratios[i][j]])
+        return built(lambda one: cascade(one[0], partial(place, i, j)), [ratios[i][j]], discrete)
+
+    p, m = len(ratios), len(ratios[0])
+    A, B, C, D = diagonal(*(entry(i, j) for i, j in np.ndindex(p, m)))
+    spread, gather = np.tile(np.eye(m), (p, 1)), np.kron(np.eye(p), np.ones(m))
+    return Realization(A, B @ spread, gather @ C, gather @ D @ spread)
+
+
+def _truth(ratios: Ratios, points: Array) -> tuple[Array, Array]:
+    known = {ratio: ratio.values_and_doubt(points) for ratio in {r for row in ratios for r in row}}
+    values, doubt = np.array([[known[ratio] for ratio in row] for row in ratios]).transpose(2, 3, 0, 1)
+    return values, ULPS * doubt.real
+
+
+def _transposed(ratios: Ratios) -> Ratios:
+    return [list(column) for column in zip(*ratios, strict=True)]
+
+
+def realize_plainly(ratios: Ratios, about_one: bool) -> Realization:
     """Companion forms, neither scaled nor reduced, so that they move smoothly with the ratios."""
-    return _by_columns([list(column) for column in zip(*ratios, strict=True)])
+    columns = [_groups(column, None) for column in _transposed(ratios)]
+    return _assembled(columns, len(ratios), partial(plain_form, about_one=about_one))
 
 
-def without_filler(ratios: list[list[Ratio]]) -> list[list[Ratio]]:
-    """Remove the factors s/s that stand for no mode.
-
-    python-control converts from state space with one denominator to a row, and multiplies the
-    rows of lower degree by s/s until they match the highest.
-    """
-    longest = max(len(den) for row in ratios for _, den in row)
-    powers = []
-    for row in ratios:
-        denominators = {tuple(den) for num, den in row if len(num)}
-        is_padded = [len(den) for den in denominators] == [longest]
-        parts = [part for ratio in row if len(ratio[0]) for part in ratio]
-        powers.append(min(map(_power_of_s, parts)) if is_padded else 0)
-    # The row of the highest degree has no filler, so a factor that every row has is a true mode.
-    powers = [power - min(powers) for power in powers]
-    return [
-        [_unpadded(num, den, power) for num, den in row]
-        for row, power in zip(ratios, powers, strict=True)
-    ]
+def _unmerged(ratios: Ratios, discrete: bool) -> Realization:
+    """By columns or by rows, whichever has fewer states."""
+    columns, rows = _grouped(_transposed(ratios), discrete), _grouped(ratios, discrete)
+    form = partial(column_form, discrete=discrete)
+    if _order(columns) <= _order(rows):
+        return balanced(_assembled(columns, len(rows), form))
+    return balanced(_assembled(rows, len(columns), form).dual())
 
 
-def _power_of_s(polynomial: Array) -> int:
-    return len(polynomial) - len(np.trim_zeros(polynomial, "b"))
-
-
-def _unpadded(num: Array, den: Array, power: int) -> Ratio:
-    is_constant = len(num) == 0 or (len(num) == len(den) and not num[1:].any())
-    if is_constant and not den[1:].any():
-        return num[:1], den[:1]
-    return (num[:-power], den[:-power]) if power and len(num) else (num, den)
-
-
-def _groups(column: list[Ratio]) -> dict[tuple[float, ...], list[int]]:
-    """The entries of a column, by their denominator."""
-    groups: dict[tuple[float, ...], list[int]] = {}
-    for i, (_, den) in enumerate(column):
-        groups.setdefault(tuple(den), []).append(i)
-    return groups
-
-
-def _order(columns: list[list[Ratio]]) -> int:
-    return sum(len(den) - 1 for column in columns for den in _groups(column))
-
-
-def _by_columns(columns: list[list[Ratio]]) -> Realization:
-    p, m = len(columns[0]), len(columns)
+def _assembled(columns: list[list[Group]], p: int, form: Form) -> Realization:
+    """The system with p outputs that has one `form` for each group of each input."""
     parts, sources = [], []
-    for j, column in enumerate(columns):
-        for den, rows in _groups(column).items():
-            numerators = np.zeros((p, len(den)))
-            for i in rows:
-                numerators[i, len(den) - len(column[i][0]) :] = column[i][0]
-            parts.append(_companion(numerators, np.array(den)))
+    for j, groups in enumerate(columns):
+        for group in groups:
+            part, rows = form(list(group.values())), np.eye(p)[:, list(group)]
+            parts.append(part._replace(C=rows @ part.C, D=rows @ part.D))
             sources.append(j)
-    A, B, _, _ = diagonal(*parts)
-    spread = np.eye(m)[sources]
+    A, B = (block_diag(*matrices) for matrices in zip(*(part[:2] for part in parts), strict=True))
     C, D = np.hstack([part.C for part in parts]), np.hstack([part.D for part in parts])
+    spread = np.eye(len(columns))[sources]
     return Realization(A, B @ spread, C, D @ spread)
 
 
-def _companion(numerators: Array, den: Array) -> Realization:
-    n = len(den) - 1
-    A = np.eye(n, k=-1)
-    A[:1] = -den[1:]
-    D = numerators[:, :1]
-    return Realization(A, np.eye(n, 1), numerators[:, 1:] - D * den[1:], D)
+def _grouped(columns: Ratios, discrete: bool) -> list[list[Group]]:
+    return [_groups(column, [1, -int(discrete)]) for column in columns]
 
 
-def _with_cancelled_modes(
-    system: Realization, denominators: set[tuple[float, ...]], discrete: bool
-) -> Realization:
-    poles = eigenvalues(system.A)
-    for den in sorted(denominators):
-        roots = np.roots(den).astype(complex)
-        reach = 1e-6 * max(np.abs(roots).max(initial=0), np.abs(poles).max(initial=0))
-        for root in roots[(margins(roots, discrete) <= 0) & (roots.imag >= 0)]:
-            if not (np.abs(poles - root) <= reach + 1e-2 * abs(root - discrete)).any():
-                mode = np.array([[root.real, root.imag], [-root.imag, root.real]])
-                k = 2 if root.imag else 1
-                hidden = Realization(mode[:k, :k], np.zeros((k, 0)), np.zeros((0, k)), np.eye(0))
-                system, poles = diagonal(system, hidden), np.append(poles, root)
+def _groups(column: Sequence[Ratio], integrator: list[int] | None) -> list[Group]:
+    """The entries with one denominator, apart from any powers of the factor `integrator`."""
+    rows: dict[tuple[int, ...], list[int]] = {}
+    for i, ratio in enumerate(column):
+        rest = exact.primitive(ratio.den)
+        while integrator and len(column) > 1 and (sum(rest) if integrator[1] else rest[-1]) == 0:
+            rest = exact.quotient(rest, integrator)
+        rows.setdefault(tuple(rest), []).append(i)
+    groups = [{i: column[i] for i in members} for members in rows.values()]
+    for group in groups:
+        degree = max(ratio.degree for ratio in group.values())
+        for i in group:
+            while integrator and group[i].degree < degree:
+                group[i] = Ratio(*(tuple(exact.multiply(p, integrator)) for p in group[i]))
+    return groups
+
+
+def _order(columns: list[list[Group]]) -> int:
+    return sum(next(iter(group.values())).degree for groups in columns for group in groups)
+
+
+def _with_cancelled_modes(system: Realization, whole: Realization, discrete: bool) -> Realization:
+    """The system with a hidden mode for each pole of `whole` that is not stable and has gone."""
+    kept, every = (poles_about_origin(G.A, discrete) for G in (system, whole))
+    for pole in every[(margins(every + discrete, discrete) <= 0) & (every.imag >= 0)]:
+        # Rounding moves a double pole by its root, relative to the largest.
+        if not (np.abs(kept - pole) <= 1e-7 * largest(every) + 1e-2 * abs(pole)).any():
+            real, k = pole.real + discrete, 2 if pole.imag else 1
+            mode = np.array([[real, pole.imag], [-pole.imag, real]])[:k, :k]
+            hidden = Realization(mode, np.zeros((k, 0)), np.zeros((0, k)), np.eye(0))
+            system, kept = diagonal(system, hidden), np.append(kept, pole)
     return system

@@ -1,0 +1,116 @@
+"""The coefficients of a transfer function or matrix: validated, exact, and judged for rounding."""
+
+from typing import Any, TypeAlias
+
+import control
+import numpy as np
+from scipy import signal
+
+from ctrlx import arguments
+from ctrlx.errors import InputError, warn
+from ctrlx.numerics.integrators import relative_doubt
+from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.ratios import Ratio
+from ctrlx.numerics.stability import format_pole
+from ctrlx.numerics.statespace import Realization
+from ctrlx.numerics.transfer import doubtful_pole
+
+_Pair: TypeAlias = tuple[Array, Array]
+# Coefficients whose last places can change the response by this share no longer hold the model.
+_UNDETERMINED = 0.1
+
+
+def is_ratio(system: Any) -> bool:
+    """Whether the system is given by polynomials."""
+    return isinstance(
+        system, control.TransferFunction | signal.TransferFunction | signal.ZerosPolesGain
+    )
+
+
+def ratios_of(system: Any, name: str, max_degree: int, unpad: bool = True) -> list[list[Ratio]]:
+    """The entries of python-control's or SciPy's transfer function, which must be proper."""
+    if isinstance(system, control.TransferFunction):
+        rows = [list(zip(*r, strict=True)) for r in zip(system.num_list, system.den_list, strict=True)]
+    else:
+        fraction = system.to_tf()
+        rows = [[(num, fraction.den)] for num in np.atleast_2d(fraction.num)]
+    single = len(rows) == len(rows[0]) == 1
+    pairs = [
+        [_pair(*entry, name if single else f"{name}[{i}, {j}]") for j, entry in enumerate(row)]
+        for i, row in enumerate(rows)
+    ]
+    pairs = _without_padding(pairs) if unpad and not single else pairs
+    arguments.within_limit(max(len(den) - 1 for row in pairs for _, den in row), max_degree, name)
+    return [[Ratio.of(*pair) for pair in row] for row in pairs]
+
+
+def _pair(num: Any, den: Any, name: str) -> _Pair:
+    top = np.trim_zeros(arguments.coefficients(num, f"the numerator of {name}"), "f")
+    bottom = np.trim_zeros(arguments.coefficients(den, f"the denominator of {name}"), "f")
+    if len(bottom) == 0:
+        raise InputError(f"the denominator of {name} is zero; give it a nonzero coefficient")
+    if len(top) > len(bottom):
+        raise InputError(
+            f"{name} is improper: it has {len(top) - len(bottom)} more zeros than poles. Add that "
+            "many fast poles, such as 1/(s/1000 + 1), or in discrete time that many delays"
+        )
+    return top, bottom
+
+
+def warn_if_undetermined(
+    ratios: list[list[Ratio]], realized: Realization, name: str, discrete: bool
+) -> None:
+    """Say so if rounding the coefficients has cost the model."""
+    doubt = max(relative_doubt(ratio, discrete) for ratio in {r for row in ratios for r in row})
+    if doubt > _UNDETERMINED:
+        amount = f"by {doubt:.0%}" if doubt < 1 else "entirely"
+        warn(
+            f"rounding in the coefficients of {name} can change its response {amount}, so they no "
+            f"longer determine the answer, which holds for them as given. {remedy(discrete)}"
+        )
+    elif (pole := doubtful_pole(realized, discrete)) is not None:
+        warn(
+            f"the entries of {name} seem to share a mode at {format_pole(pole, discrete)}, but "
+            f"their coefficients do not determine it, so its copies are kept. {remedy(discrete)}"
+        )
+
+
+def remedy(discrete: bool) -> str:
+    """What to do about coefficients that are too sensitive."""
+    if discrete:
+        return "Sample in state space instead, as in control.ss(G).sample(dt)"
+    return "Build it in state space from parts of low order"
+
+
+def _without_padding(ratios: list[list[_Pair]]) -> list[list[_Pair]]:
+    """Remove the factors s/s that stand for no mode.
+
+    python-control converts from state space with one denominator to a row, and multiplies the
+    rows of lower degree by s/s until they match the highest.
+    """
+    longest = max(len(den) for row in ratios for _, den in row)
+    powers = []
+    for row in ratios:
+        denominators = {tuple(den) for num, den in row if len(num)}
+        is_padded = [len(den) for den in denominators] == [longest]
+        parts = [part for ratio in row if len(ratio[0]) for part in ratio]
+        powers.append(min(map(_power_of_s, parts)) if is_padded else 0)
+    # The row of the highest degree has no padding, so a factor that every row has is a true mode.
+    powers = [power - min(powers) for power in powers]
+    return [
+        [_unpadded(num, den, power) for num, den in row]
+        for row, power in zip(ratios, powers, strict=True)
+    ]
+
+
+def _power_of_s(polynomial: Array) -> int:
+    return len(polynomial) - len(np.trim_zeros(polynomial, "b"))
+
+
+def _unpadded(num: Array, den: Array, power: int) -> _Pair:
+    is_constant = len(num) == 0 or (len(num) == len(den) and not num[1:].any())
+    if is_constant and not den[1:].any():
+        return num[:1], den[:1]
+    return (num[:-power], den[:-power]) if power and len(num) else (num, den)
+
+
