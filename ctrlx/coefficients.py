@@ -1,5 +1,6 @@
 """The coefficients of a transfer function or matrix: validated, exact, and judged for rounding."""
 
+import sys
 from typing import Any, TypeAlias
 
 import control
@@ -9,7 +10,7 @@ from scipy import signal
 from ctrlx import arguments
 from ctrlx.errors import InputError, warn
 from ctrlx.numerics.integrators import relative_doubt
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, spectral_norm
 from ctrlx.numerics.ratios import Ratio
 from ctrlx.numerics.stability import format_pole
 from ctrlx.numerics.statespace import Realization
@@ -73,6 +74,15 @@ def warn_if_undetermined(
             f"the entries of {name} seem to share a mode at {format_pole(pole, discrete)}, but "
             f"their coefficients do not determine it, so its copies are kept. {remedy(discrete)}"
         )
+
+
+def doubt_at(system: Any, point: complex) -> float:
+    """How much the coefficients' last places can change the response there; 0 in state space."""
+    if not is_ratio(system):
+        return 0.0
+    rows = ratios_of(system, "the system", sys.maxsize)
+    doubt = [[ratio.values_and_doubt(np.array([point]))[1][0] for ratio in row] for row in rows]
+    return spectral_norm(np.nan_to_num(doubt))
 
 
 def remedy(discrete: bool) -> str:

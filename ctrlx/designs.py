@@ -11,7 +11,7 @@ from ctrlx.numerics.loops import Loop
 from ctrlx.numerics.response import Response
 from ctrlx.numerics.statespace import Realization, balanced
 from ctrlx.results import result
-from ctrlx.systems import Model, numbered, to_system
+from ctrlx.systems import Model, numbered, computed_system
 
 _Info = TypeVar("_Info")
 
@@ -29,10 +29,10 @@ class Synthesis(NamedTuple, Generic[_Info]):
 def loop_systems(P: Model, loop: Loop) -> tuple[control.StateSpace, control.StateSpace]:
     """K and the closed loop for the user, with the generalized plant's time base and names."""
     nu, ny = loop.K.D.shape
-    K = to_system(loop.K, P.dt, P.outputs[-ny:], P.inputs[-nu:])
+    K = computed_system(loop.K, P.dt, P.outputs[-ny:], P.inputs[-nu:])
     states = P.states + numbered("K_x", loop.K.order)
     states = states if len(set(states)) == len(states) else ()
-    return K, to_system(loop.closed, P.dt, P.inputs[:-nu], P.outputs[:-ny], states)
+    return K, computed_system(loop.closed, P.dt, P.inputs[:-nu], P.outputs[:-ny], states)
 
 
 def draw_loop(ax: Axes, closed: Realization, period: float, gamma: float) -> np.ndarray:

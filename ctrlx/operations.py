@@ -1,12 +1,13 @@
 """The core's own operations, which enter the registry as any plugin's do."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrlx import arguments, registry
+from ctrlx import arguments, coefficients, registry
+from ctrlx.diagnosis import instability
 from ctrlx.errors import InputError, warn
 from ctrlx.hookspecs import Export, hookimpl
 from ctrlx.numerics import norms, realization, riccati_solvers
@@ -14,16 +15,39 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.riccati import Equation, RiccatiSolver, solve_riccati
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.polytopes import kharitonov, polytope_stability
-from ctrlx.results import result
+from ctrlx.results import brief, result
 from ctrlx.systems import MAX_SIGNALS, MAX_STATES, SYSTEM_CLASSES, SystemLike, intake
 
 
-@result
-class PeakGain(NamedTuple):
-    """An H∞ norm, and the frequency in rad/s at which it is reached."""
+# The share of the norm that rounding may leave in doubt without a warning.
+_SILENT_DOUBT = 1e-5
 
+
+class _Pair(NamedTuple):
     gain: float
     frequency: float
+
+
+@result
+class PeakGain(_Pair):
+    """An H∞ norm, and the frequency in rad/s at which it is reached.
+
+    `reason` says why the gain is inf, and is None if it is finite.
+    """
+
+    reason: str | None = None
+
+    def __new__(cls, gain: float, frequency: float, reason: str | None = None) -> Self:
+        pair = super().__new__(cls, gain, frequency)
+        pair.__dict__.update({"reason": reason} if reason else {})
+        return pair
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a result cannot be changed, so {name} cannot be set")
+
+    def _summary(self) -> str:
+        why = f", reason={self.reason!r}" if self.reason else ""
+        return f"PeakGain(gain={brief(self.gain)}, frequency={brief(self.frequency)}{why})"
 
 
 @single_threaded
@@ -42,7 +66,7 @@ def hinfnorm(sys: SystemLike, tol: float = 1e-8) -> PeakGain:
     -------
     gain : float
         The norm. It is inf if any mode of the realization is unstable or on the stability
-        boundary, even a hidden one; `minimal` removes those.
+        boundary, even a hidden one. The result's `reason` then names the mode.
     frequency : float
         Where the peak is, in rad/s. It may be inf, and is NaN for an unstable system.
 
@@ -52,14 +76,17 @@ def hinfnorm(sys: SystemLike, tol: float = 1e-8) -> PeakGain:
     >>> control.tf(1, [1, 0.2, 1]).hinfnorm()  # doctest: +ELLIPSIS
     PeakGain(gain=5.025189..., frequency=0.9899...)
     """
-    model = intake(sys, "sys")
+    model = intake(sys, "sys", exact_integrators=True)
     gain, frequency = norms.hinf_norm(model.matrices, model.discrete, arguments.tolerance(tol))
-    if np.isfinite(gain) and np.isfinite(frequency):
+    if np.isinf(gain):
+        return PeakGain(gain, frequency, instability(model, coefficients.is_ratio(sys)))
+    if np.isfinite(frequency) and gain > 0:
         point = np.exp(1j * frequency) if model.discrete else 1j * frequency
-        if (error := norms.rounding_error(model.matrices, point)) > max(1e-5, tol) * gain > 0:
+        error = norms.rounding_error(model.matrices, point) + coefficients.doubt_at(sys, point)
+        if error > max(_SILENT_DOUBT, tol) * gain:
             warn(
                 f"rounding in the coefficients of sys can change its norm by {error / gain:.0e} "
-                "of its value. Build it in state space from sections of low order, and sample that"
+                f"of its value. {coefficients.remedy(model.discrete)}"
             )
     return PeakGain(gain, frequency / (model.period or 1))
 
@@ -75,16 +102,17 @@ def minimal(
     sys : system
         Continuous or discrete, with at most 2000 states.
     tol : float, optional
-        The relative size below which a coupling counts as zero. The default, 1e-10, removes what
-        cancels up to rounding; a larger one also removes near cancellations.
+        The relative distance at which a pole and a zero cancel. The default, 1e-10, removes what
+        cancels up to rounding. The response changes by at most 100 `tol` of the gain at each
+        frequency, or 1e-7 if that is more.
     method : str, optional
         The name of a realizer from a plugin. The default is ``"slycot"``.
 
     Returns
     -------
     StateSpace
-        A system whose frequency response has been checked against that of `sys`. If nothing can
-        be removed, it has the same states.
+        A system whose frequency response has been checked against that of `sys`. States stay
+        where that check cannot decide. If none can be removed, they are the same states.
 
     Examples
     --------
@@ -132,7 +160,7 @@ def riccati(
     Returns
     -------
     ndarray
-        The symmetric X. Its residual and the stability of its closed loop have been checked.
+        The symmetric X. Its estimated error is below 1e-6 of its size, and its loop is stable.
 
     Raises
     ------

@@ -105,7 +105,10 @@ def _pack(value: Any) -> Any:
 
 
 def _reduce(instance: Any) -> tuple[Any, ...]:
-    return type(instance), tuple(map(_pack, _fields(instance).values()))
+    recipe = type(instance), tuple(map(_pack, _fields(instance).values()))
+    # A tuple may carry attributes beside the fields that it unpacks to.
+    extras = getattr(instance, "__dict__", None) if isinstance(instance, tuple) else None
+    return (*recipe, extras) if extras else recipe
 
 
 @result

@@ -12,6 +12,7 @@ from scipy import signal
 
 from ctrlx import arguments, coefficients
 from ctrlx.errors import InputError, NumericalError
+from ctrlx.numerics.evaluable import evaluable
 from ctrlx.numerics.integrators import with_exact_integrators
 from ctrlx.numerics.statespace import Plant, Realization, static
 from ctrlx.numerics.transfer import realize, realize_plainly
@@ -51,7 +52,7 @@ class Model:
         """This model for the user, or other matrices with its time base and signal names."""
         if matrices is None:
             return to_system(self.matrices, self.dt, self.inputs, self.outputs, self.states)
-        return to_system(matrices, self.dt, self.inputs, self.outputs)
+        return computed_system(matrices, self.dt, self.inputs, self.outputs)
 
 
 def numbered(prefix: str, size: int) -> Names:
@@ -70,6 +71,17 @@ def to_system(
     given = {"inputs": inputs, "outputs": outputs, "states": states}
     names = {kind: list(labels) for kind, labels in given.items() if labels}
     return control.StateSpace(*map(np.array, matrices), dt, remove_useless_states=False, **names)
+
+
+def computed_system(
+    matrices: Realization,
+    dt: TimeBase,
+    inputs: Sequence[str] = (),
+    outputs: Sequence[str] = (),
+    states: Sequence[str] = (),
+) -> control.StateSpace:
+    """As `to_system`, with the states scaled if python-control would else misjudge the response."""
+    return to_system(evaluable(matrices, bool(dt)), dt, inputs, outputs, states)
 
 
 def matrices_of(system: control.StateSpace) -> Realization:

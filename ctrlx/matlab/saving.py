@@ -102,7 +102,7 @@ def _names(labels: Sequence[str], prefix: str) -> Array:
 def _polynomials(grid: list[list[Array]], name: str) -> Array:
     cell = np.empty((len(grid), len(grid[0])), dtype=object)
     for i, j in np.ndindex(cell.shape):
-        cell[i, j] = arguments.real_matrix(grid[i][j], name)
+        cell[i, j] = arguments.coefficients(grid[i][j], name)[None]
     return np.asarray(cell.item()) if cell.size == 1 else cell
 
 

@@ -32,6 +32,13 @@ def symmetric_part(matrix: Array) -> Array:
     return np.asarray((matrix + matrix.T) / 2)
 
 
+def semidefinite_part(matrix: Array) -> Array:
+    """A symmetric matrix without its negative eigenvalues."""
+    values, vectors = np.linalg.eigh(matrix)
+    negative = vectors[:, values < 0]
+    return symmetric_part(matrix - negative * values[values < 0] @ negative.T)
+
+
 def largest(array: Array) -> float:
     """The largest magnitude of an entry; 0 if there is none."""
     return float(np.abs(array).max(initial=0))

@@ -8,20 +8,27 @@ from scipy.linalg import lapack
 
 from ctrlx.numerics.linalg import Array, eigenvalues, require_finite, spectral_norm
 from ctrlx.numerics.norms import peak_gain
-from ctrlx.numerics.response import Response, boundary_points
+from ctrlx.numerics.response import Response, boundary_points, climb, distinct
 from ctrlx.numerics.stability import is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop
 
-_AGREEMENT = 1e-4
+# The loop must agree with P and K to this share of its norm, and counts as noisy from the next.
+_AGREEMENT, _NOISY = 1e-4, 1e-7
+# A sweep with an LU factorization and refinement at each point takes a second at this order.
+_MOST_STATES_REMEASURED = 80
 
 
 class Loop(NamedTuple):
-    """A controller that passed the check, its closed loop, and that loop's norm and peak."""
+    """A controller that passed the check, its closed loop, and that loop's norm and peak.
+
+    `mismatch` is how far the loop's response was from the one solved from P and K directly.
+    """
 
     K: Realization
     closed: Realization
     gamma: float
     frequency: float
+    mismatch: float = 0.0
 
 
 def checked_loop(
@@ -45,7 +52,30 @@ def checked_loop(
     error = max(map(spectral_norm, response.exact(omega) - np.array(direct)))
     if not error <= _AGREEMENT * gamma + noise:
         raise LinAlgError("rounding decides the closed loop's gain")
-    return Loop(K, closed, gamma, frequency)
+    return Loop(K, closed, gamma, frequency, error)
+
+
+def remeasured(plant: Plant, loop: Loop, discrete: bool) -> Loop:
+    """The loop with its norm from P and K directly, if rounding shows in its own response.
+
+    Near the optimum the gain is flat, and the highest peak found is then one of the noise.
+    """
+    is_noisy = _NOISY * loop.gamma < loop.mismatch <= _AGREEMENT * loop.gamma
+    if not is_noisy or loop.closed.order > _MOST_STATES_REMEASURED:
+        return loop
+
+    def gains(omega: Array) -> Array:
+        points = boundary_points(omega, discrete)
+        return np.array([spectral_norm(_direct_response(plant, loop.K, s)) for s in points])
+
+    omega = Response(balanced(loop.closed), discrete).grid()
+    omega = distinct(np.append(omega, loop.frequency)) if np.isfinite(loop.frequency) else omega
+    at_infinity = 0.0 if discrete else spectral_norm(loop.closed.D)
+    gamma, frequency = max(climb(gains, omega, _NOISY), (at_infinity, np.inf))
+    # A larger drop would mean that this sweep has missed the peak that the level sets found.
+    if gamma < loop.gamma * (1 - 3 * _AGREEMENT):
+        return loop
+    return loop._replace(gamma=gamma, frequency=frequency)
 
 
 def _is_stiff(response: Response) -> bool:

@@ -20,6 +20,7 @@ from ctrlx.numerics.linalg import (
     Array,
     eigenvalues,
     largest,
+    power_of_two,
     real_schur,
     reorder_schur,
     symmetric_part,
@@ -102,8 +103,7 @@ class InputPassivity:
         A, B, C, D = self._stable
         Q = np.zeros(A.shape)
         if strict and len(A):
-            reach = hinf_norm(Realization(A, B, np.eye(len(A)), 0 * B), self._discrete, 0.1)[0]
-            Q -= (self.index.value - level) / (2 * reach**2) * np.eye(len(A))
+            Q -= (self.index.value - level) / 2 * _state_weights(A, B, self._discrete)
         R = symmetric_part(D) - level * np.eye(len(D))
         X = solve_riccati(Equation(A, B, Q, R, C.T / 2, self._discrete))
         to_parts = self._to_parts / self._scale
@@ -157,6 +157,18 @@ class OutputPassivity:
         if self._inverse is None:
             raise LinAlgError("the system has no inverse")
         return np.asarray(self._inverse.storage(level, strict) / (self._rate or 1))
+
+
+def _state_weights(A: Array, B: Array, discrete: bool) -> Array:
+    """A diagonal W with ∫x'Wx ≤ ∫u'u, in which each state counts by its own peak response.
+
+    With equal weights, a fast state's share would be lost in the rounding of a slow one's.
+    """
+    states = Realization(A, B, np.eye(len(A)), 0 * B)
+    response = Response(states, discrete, accuracy=1e-3)
+    units = power_of_two(np.abs(response(response.grid(per_decade=2))).max(axis=(0, 2)))
+    reach = hinf_norm(states._replace(C=np.diag(1 / units)), discrete, 0.1)[0]
+    return np.diag(1 / (reach * units) ** 2)
 
 
 def typical_rate(system: Realization) -> float:

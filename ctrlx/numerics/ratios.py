@@ -94,7 +94,7 @@ def _frequencies(den: tuple[int, ...], discrete: bool) -> Array:
 def term_sizes(polynomials: Sequence[Sequence[int]], q: Sequence[int], points: Array) -> Array:
     """Σ|pₖ xᵏ| / |q(x)| for each p and point x. For p = q it is the condition number of q(x)."""
     coefficients = np.array([[log_size(c) for c in p] for p in polynomials])
-    powers = np.log2(np.abs(points))[:, None] * np.arange(len(q))[::-1]
+    powers = np.log2(np.abs(points) + 1e-300)[:, None] * np.arange(len(q))[::-1]
     sums = np.logaddexp2.reduce(coefficients[:, None] + powers, axis=2)
     below = np.array([exact.log_modulus(q, x) for x in points])
     return np.asarray(np.exp2(np.fmin(sums - np.maximum(below, -1e300), 1000)))

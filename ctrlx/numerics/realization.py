@@ -1,7 +1,7 @@
 """Minimal realizations, checked against the frequency response of the original."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeAlias
 
@@ -17,11 +17,14 @@ from ctrlx.numerics.linalg import Array, largest, power_of_two, real_schur, solv
 from ctrlx.numerics.redundancy import connected_part, without_copies, without_residues
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import Realization, balanced
+from ctrlx.numerics.triangular import schur_form
 
 Realizer: TypeAlias = Callable[[Array, Array, Array, float], tuple[Array, Array, Array]]
 DEFAULT_TOL = 1e-10
 # A reduction may always change the gain by this share, as orthogonal steps on a stiff model do.
-_LEAST_ALLOWED = 1e-7
+LEAST_ALLOWED = 1e-7
+# A change of states alone may change the gain by this share.
+_SAME_SYSTEM = 1e-9
 # Each cluster costs a reordering and a check, which adds up to seconds at this order.
 _MOST_STATES_BY_CLUSTERS = 200
 # A mode with less damping than this may be undamped but for the rounding of coefficients.
@@ -81,6 +84,26 @@ def modal_form(system: Realization) -> Realization:
     return balanced(Realization(T, solve(basis, B), C @ basis, D))
 
 
+def equivalent_forms(system: Realization, discrete: bool) -> Iterator[Realization]:
+    """The system, and then its modal form if that has the same response.
+
+    A storage function of a stiff system is only as accurate as its states are independent.
+    """
+    yield system
+    if system.order < 2:
+        return
+    with contextlib.suppress(LinAlgError):
+        shift = discrete * np.eye(system.order)
+        T, B, C, D = balanced(schur_form(balanced(system._replace(A=system.A - shift))))
+        T, basis, sizes = slicot.block_diagonalize(T, np.eye(len(T)), 0.0)
+        modal = Realization(T + shift, solve(basis, B), C @ basis, D)
+        starts = np.cumsum(sizes) - sizes
+        reach, sight = (np.maximum.reduceat(np.abs(M).max(axis=1), starts) for M in (modal.B, modal.C.T))
+        modal = modal.with_state_units(np.repeat(power_of_two(np.sqrt(reach / sight)), sizes))
+        if Reference(balanced(system), discrete, _SAME_SYSTEM).matches(modal):
+            yield modal
+
+
 def minimal_realization(
     system: Realization,
     discrete: bool,
@@ -133,7 +156,7 @@ class Reduction:
             return values * gains, doubt * gains
 
         # A near cancellation beside a resonance changes the gain by more than its own distance.
-        allowed = max(_LEAST_ALLOWED, min(100 * self._tol, np.sqrt(self._tol)))
+        allowed = max(LEAST_ALLOWED, min(100 * self._tol, np.sqrt(self._tol)))
         return Reference(self._given, self._discrete, allowed, scaled if truth else None)
 
     def by_all_means(self) -> None:

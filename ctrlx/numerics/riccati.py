@@ -1,8 +1,9 @@
 """The stabilizing solution of an algebraic Riccati equation: scale, solve, refine and check.
 
-Solvers often return an X where no stabilizing one exists. So an X is accepted only if its
-residual is small, its closed loop is stable, and that loop stays stable under the error in X
-that the residual and rounding allow. The last test rejects solutions on the boundary.
+Solvers often return an X where no stabilizing one exists, and a small residual says little: where
+poles crowd z = 1, an X without a correct digit has one. So an X is accepted only if an estimate of
+its own error is small, its closed loop is stable, and that loop stays stable under the error that
+rounding allows. The last test rejects solutions on the boundary.
 """
 
 from collections.abc import Callable, Mapping
@@ -29,9 +30,14 @@ from ctrlx.numerics.linalg import (
 from ctrlx.numerics.lyapunov import Lyapunov
 from ctrlx.numerics.modes import unstabilizable_mode
 from ctrlx.numerics.stability import format_pole, is_stable, margins
+from ctrlx.numerics.twofold import Twofold
 
 RiccatiSolver: TypeAlias = Callable[[Array, Array, Array, Array, Array, bool], Array]
 _ACCEPTED_RESIDUAL = 1e-9
+# Relative errors of X: the largest accepted, and one so small that refining is not worth it.
+_ACCEPTED_ERROR, _NEGLIGIBLE_ERROR = 1e-6, 1e-10
+# Newton's step estimates the error only if the Lyapunov solver gets this much of X right.
+_TRUSTED_SOLVE = 0.3
 _MOST_NEWTON_STEPS = 30
 _MOST_SUSPECTS = 8
 # Rounding does not move even a triple pole this far off the boundary.
@@ -62,6 +68,19 @@ class Equation(NamedTuple):
             return [A.T @ X @ A, -X, Q, -(A.T @ X @ B + S) @ K]
         return [A.T @ X, X @ A, Q, -(X @ B + S) @ K]
 
+    def precise_terms(self, X: Array) -> tuple[Array, Array]:
+        """The residual and the closed loop's weight W, free of the cancellation in their sums.
+
+        With F = A - BK, the residual is F'X + XF + W, or F'XF - X + W, where
+        W = Q - SK - K'S' + K'RK. In this form, an error in K counts only squared.
+        """
+        A, B, Q, R, S = map(Twofold.of, self[:5])
+        push, value = Twofold.of(-self.gain(X)), Twofold.of(X)
+        F, cross = A.plus(B.times(push)), S.times(push)
+        weight, moved = Q.plus(cross, cross.T, push.T.times(R.times(push))), value.times(F)
+        growth = F.T.times(moved).plus(Twofold.of(-X)) if self.discrete else moved.plus(moved.T)
+        return symmetric_part(growth.plus(weight).rounded()), symmetric_part(weight.rounded())
+
 
 class _Iterate(NamedTuple):
     X: Array
@@ -83,7 +102,7 @@ def solve_riccati(
         scaled = _with_state_units(equation, scale)
         for name, solver in solvers.items():
             try:
-                X = _refined(scaled, _run(solver, scaled))
+                X = _refined(scaled, _run(solver, scaled), scale)
                 return _confirmed(equation, X / (scale * scale[:, None]))
             except LinAlgError as error:
                 failures[name] = str(error)
@@ -142,8 +161,8 @@ def _evaluate(equation: Equation, X: Array) -> _Iterate:
     return _Iterate(X, loop, residual, np.abs(terms).sum(axis=0), error)
 
 
-def _refined(equation: Equation, X: Array) -> Array:
-    """Newton's steps for as long as they help, and then the test of the margin."""
+def _refined(equation: Equation, X: Array, scale: Array) -> Array:
+    """Newton's steps for as long as they help, and then the tests of the error and the margin."""
     current = _evaluate(equation, X)
     lyapunov = _stable_lyapunov(current.loop, equation.discrete)
     for _ in range(_MOST_NEWTON_STEPS):
@@ -154,10 +173,54 @@ def _refined(equation: Equation, X: Array) -> Array:
             break
         current = trial
         lyapunov = _stable_lyapunov(current.loop, equation.discrete)
+    if not _relative(_error_bound(equation, current, lyapunov), current.X, scale) <= _NEGLIGIBLE_ERROR:
+        X, lyapunov = _precisely_refined(equation, current.X, scale)
+        current = _evaluate(equation, X)
     size = 1.0 if equation.discrete else max(largest(lyapunov.poles), largest(equation.A))
     if margins(lyapunov.poles, equation.discrete).min() <= _CLEAR_MARGIN * size:
         _require_margin(equation, current, lyapunov)
     return current.X
+
+
+def _relative(change: Array, X: Array, scale: Array) -> float:
+    """The size of a change of X, in the solver's states or the user's, whichever is worse."""
+    shares = [
+        largest(change / units) / (largest(X / units) or np.finfo(float).tiny)
+        for units in (1, scale * scale[:, None])
+    ]
+    return float(np.max(shares))
+
+
+def _error_bound(equation: Equation, current: _Iterate, lyapunov: Lyapunov) -> Array:
+    """A first-order bound on the error in X, from the residual and the rounding that may hide it.
+
+    The inverse of the Lyapunov operator keeps the order of symmetric matrices, and a symmetric
+    matrix is below the diagonal one of its absolute row sums.
+    """
+    A, B, Q, _, S, X = map(np.abs, (*equation[:5], current.X))
+    K = np.abs(equation.gain(current.X))
+    moved = X @ (A + B @ K)
+    terms = (A.T @ moved + X if equation.discrete else moved) + Q + S @ K
+    return lyapunov(np.diag((np.abs(current.residual) + EPS * (terms + terms.T)).sum(axis=1)))
+
+
+def _precisely_refined(equation: Equation, X: Array, scale: Array) -> tuple[Array, Lyapunov]:
+    """Newton's steps on the residual in twice the precision. Each step is X's error before it."""
+    error = np.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        lyapunov = _stable_lyapunov(equation.A - equation.B @ equation.gain(X), equation.discrete)
+        residual, weight = equation.precise_terms(X)
+        step, previous = lyapunov(residual), error
+        error = _relative(step, X, scale)
+        if error <= _NEGLIGIBLE_ERROR or previous / 2 < error <= _ACCEPTED_ERROR:
+            break
+        X = X + step
+    # The solution is also the Lyapunov equation's for its own weight.
+    if not _relative(lyapunov(weight) - X - step, X, scale) <= _TRUSTED_SOLVE:
+        raise LinAlgError("rounding decides X")
+    if not error <= _ACCEPTED_ERROR:
+        raise LinAlgError(f"X may be off by {error:.0e} of its size")
+    return X, lyapunov
 
 
 def _require_margin(equation: Equation, current: _Iterate, lyapunov: Lyapunov) -> None:
@@ -196,7 +259,8 @@ def _refusal(equation: Equation, failures: dict[str, str]) -> CtrlxError:
     causes = "; ".join(f"{name}: {cause}" for name, cause in failures.items())
     return NumericalError(
         f"no Riccati solution passed its check ({causes}). The equation is close to one without "
-        "a stabilizing solution, or the solver failed; change the weights, the units or the method"
+        "a stabilizing solution, or its states are ill conditioned; change the weights or the "
+        "method, and if A is the companion form of a sampled ratio, sample in state space instead"
     )
 
 

@@ -5,13 +5,14 @@ routine here gets finite copies, and fails with `numpy.linalg.LinAlgError` and n
 result is trusted: the callers check.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import slycot
 from numpy.linalg import LinAlgError
-from slycot.exceptions import SlycotError
+from slycot.exceptions import SlycotError, SlycotWarning
 
 from ctrlx.numerics.linalg import Array, require_finite
 
@@ -25,8 +26,14 @@ def _call(routine: Callable[..., Any], *args: Any, **options: Any) -> Any:
 
     try:
         return routine(*map(guarded, args), **{k: guarded(v) for k, v in options.items()})
-    except SlycotError as error:
+    except (SlycotError, SlycotWarning) as error:
         raise LinAlgError(f"{routine.__name__}: {' '.join(str(error).split())}") from error
+
+
+def _call_strictly(routine: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """For the routines that only warn when they have failed."""
+    with warnings.catch_warnings(action="error", category=SlycotWarning):
+        return _call(routine, *args, **options)
 
 
 def riccati_schur(A: Array, G: Array, Q: Array) -> Array:
@@ -60,7 +67,7 @@ def balance(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array, Array]:
     (n, m), p = B.shape, len(C)
     if 0 in (n, m, p):
         return A[:0, :0], B[:0], C[:, :0], np.zeros(0)
-    k, A, B, C, values = _call(slycot.ab09ad, "C", "B", "N", n, m, p, A, B, C, tol=0.0)
+    k, A, B, C, values = _call_strictly(slycot.ab09ad, "C", "B", "N", n, m, p, A, B, C, tol=0.0)
     return A[:k, :k], B[:k], C[:, :k], values[:k]
 
 
@@ -71,7 +78,7 @@ def observability_factor(A: Array, C: Array) -> Array:
         return np.zeros((0, 0))
     # The wrapper takes only a square C.
     square = np.linalg.qr(np.pad(C, ((0, n), (0, 0))), mode="r")
-    R, scale, _ = _call(slycot.sb03od, n, n, A, np.zeros((n, n)), square, "C")
+    R, scale, _ = _call_strictly(slycot.sb03od, n, n, A, np.zeros((n, n)), square, "C")
     return np.asarray(np.triu(R) / scale)
 
 

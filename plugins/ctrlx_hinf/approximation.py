@@ -100,7 +100,7 @@ def nehari(R: SystemLike) -> Nehari:
     >>> round(gamma, 9), Q.D.round(9)
     (0.5, array([[0.5]]))
     """
-    model = intake(R, "R", checks.MAX_STATES)
+    model = intake(R, "R", checks.MAX_STATES, exact_integrators=True)
     given, discrete = model.matrices, model.discrete
     checks.require_no_boundary_pole(given, discrete, "R")
     if is_stable(given.A, discrete):
@@ -146,9 +146,9 @@ def twoblock(
     >>> round(gamma, 9)
     5.0
     """
-    first = intake(R11, "R11", 2 * checks.MAX_STATES)
+    first = intake(R11, "R11", 2 * checks.MAX_STATES, exact_integrators=True)
     second = intake(
-        np.zeros((1, len(first.inputs))) if R21 is None else R21, "R21", 2 * checks.MAX_STATES
+        np.zeros((1, len(first.inputs))) if R21 is None else R21, "R21", 2 * checks.MAX_STATES, exact_integrators=True
     )
     models = same_time_base({"R11": first, "R21": second})
     if len(second.inputs) != len(first.inputs):

@@ -17,7 +17,7 @@ from ctrlx.numerics.realization import minimal_realization
 from ctrlx.numerics.statespace import Plant, Realization, close_loop, product
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import Model, SystemLike, intake, partition, to_system
+from ctrlx.systems import Model, SystemLike, intake, partition, computed_system
 from ctrlx_hinf import checks, refusals
 from ctrlx_hinf.inner import BoundaryZero, Inner, inner_factor, zero_refusal
 from ctrlx_hinf.parametrization import Parts, stable_parameter, youla_parts
@@ -131,7 +131,7 @@ class FourBlock:
             K = form.restore(self._blocks.controller(form.signal_in(free)))
             closed = close_loop(Plant.split(P.matrices, ny, nu), K)
             checks.require_stable("the closed loop", P.discrete, closed)
-        return to_system(K, P.dt, P.outputs[-ny:], P.inputs[-nu:])
+        return computed_system(K, P.dt, P.outputs[-ny:], P.inputs[-nu:])
 
 
 @single_threaded
@@ -176,4 +176,4 @@ def _for_user(R: Realization, form: StandardForm, model: Model) -> control.State
             "the blocks are not causal, as P12 or P21 holds a pure delay, so no StateSpace can "
             "stand for them; hinfsyn with method='youla' solves the problem all the same"
         )
-    return to_system(form.signal_out(R), model.dt)
+    return computed_system(form.signal_out(R), model.dt)

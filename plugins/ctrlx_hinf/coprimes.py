@@ -26,7 +26,7 @@ from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, state_balancing
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only, result
-from ctrlx.systems import Model, SystemLike, intake, to_system
+from ctrlx.systems import Model, SystemLike, intake, computed_system
 from ctrlx_hinf import checks, refusals
 
 
@@ -102,7 +102,7 @@ def coprime(
         *(rows.part(y, u).negated(), rows.part(y, y), columns.part(y, y)),
         columns.part(u, y).negated(),
     )
-    N, M, X, Y, Nl, Ml, Xl, Yl = (to_system(factor, model.dt) for factor in factors)
+    N, M, X, Y, Nl, Ml, Xl, Yl = (computed_system(factor, model.dt) for factor in factors)
     return CoprimeFactors(N, M, X, Y, Nl, Ml, Xl, Yl, read_only(F), read_only(H))
 
 
@@ -157,9 +157,9 @@ def rncf(G: SystemLike) -> NormalizedFactors:
     require_stabilizable(model.matrices, model)
     graph, m = _normalized_graph(model.matrices, model.discrete), len(model.inputs)
     return NormalizedFactors(
-        to_system(graph, model.dt),
-        to_system(graph.part(np.s_[:m], np.s_[:]), model.dt, outputs=model.inputs),
-        to_system(graph.part(np.s_[m:], np.s_[:]), model.dt, outputs=model.outputs),
+        computed_system(graph, model.dt),
+        computed_system(graph.part(np.s_[:m], np.s_[:]), model.dt, outputs=model.inputs),
+        computed_system(graph.part(np.s_[m:], np.s_[:]), model.dt, outputs=model.outputs),
     )
 
 
@@ -179,9 +179,9 @@ def lncf(G: SystemLike) -> NormalizedFactors:
     require_stabilizable(model.matrices, model)
     graph, p = _normalized_graph(model.matrices.dual(), model.discrete).dual(), len(model.outputs)
     return NormalizedFactors(
-        to_system(graph, model.dt),
-        to_system(graph.part(np.s_[:], np.s_[:p]), model.dt, inputs=model.outputs),
-        to_system(graph.part(np.s_[:], np.s_[p:]), model.dt, inputs=model.inputs),
+        computed_system(graph, model.dt),
+        computed_system(graph.part(np.s_[:], np.s_[:p]), model.dt, inputs=model.outputs),
+        computed_system(graph.part(np.s_[:], np.s_[p:]), model.dt, inputs=model.inputs),
     )
 
 

@@ -17,7 +17,7 @@ from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Realization, balanced, product
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import SystemLike, intake, to_system
+from ctrlx.systems import SystemLike, intake, computed_system
 from ctrlx_hinf import checks
 from ctrlx_hinf.inner import BoundaryZero, inner_factor, zero_refusal
 
@@ -58,7 +58,7 @@ def inner_outer(G: SystemLike) -> InnerOuter:
     >>> control.tf([1, -2], [1, 1]).inner_outer().outer.zeros().real.round(9)
     array([-2.])
     """
-    model = intake(G, "G", checks.MAX_STATES)
+    model = intake(G, "G", checks.MAX_STATES, exact_integrators=True)
     if not is_stable(model.matrices.A, model.discrete):
         poles = eigenvalues(model.matrices.A)
         worst = format_pole(poles[margins(poles, model.discrete).argmin()], model.discrete)
@@ -77,9 +77,9 @@ def inner_outer(G: SystemLike) -> InnerOuter:
     inner, outer, complement = (factor.dual() if wide else factor for factor in factors)
     named = {"inputs": model.inputs}, {"outputs": model.outputs}
     return InnerOuter(
-        to_system(inner, model.dt, **named[not wide]),
-        to_system(outer, model.dt, **named[wide]),
-        to_system(complement, model.dt, **named[not wide]) if complement.D.size else None,
+        computed_system(inner, model.dt, **named[not wide]),
+        computed_system(outer, model.dt, **named[wide]),
+        computed_system(complement, model.dt, **named[not wide]) if complement.D.size else None,
     )
 
 
@@ -122,7 +122,7 @@ def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
     >>> control.tf(3, [1, -1]).spectral_factor(5).dcgain().round(9)
     np.float64(4.0)
     """
-    model, gamma = intake(R, "R", checks.MAX_STATES), arguments.positive_number(gamma, "gamma")
+    model, gamma = intake(R, "R", checks.MAX_STATES, exact_integrators=True), arguments.positive_number(gamma, "gamma")
     given, discrete = model.matrices, model.discrete
     checks.require_no_boundary_pole(given, discrete, "R")
     frame = Frame.around(discrete, given)
@@ -138,7 +138,7 @@ def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
         both = np.concatenate([at(M), at(given)], axis=1) / gamma
         checks.require_stable("M or its inverse", discrete, M, M.inverse())
         checks.require_equal("M~M + R~R = γ²I", checks.adjoint(both) @ both, np.eye(len(M.D)))
-    return to_system(M, model.dt, model.inputs)
+    return computed_system(M, model.dt, model.inputs)
 
 
 class Spectrum:

@@ -24,7 +24,7 @@ from ctrlx.numerics.statespace import (
 )
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import Model, Names, SystemLike, intake, numbered, same_time_base, to_system
+from ctrlx.systems import Model, Names, SystemLike, intake, numbered, same_time_base, computed_system
 
 
 class Wrapping(NamedTuple):
@@ -56,7 +56,7 @@ class Controllers:
         """The system J for which the controllers are ``J.lft(Q)``."""
         nu, ny = self._shape
         J, y, u = self._wrapped(self._matrices())
-        return to_system(J, self._plant.dt, y + numbered("from_Q", nu), u + numbered("to_Q", ny))
+        return computed_system(J, self._plant.dt, y + numbered("from_Q", nu), u + numbered("to_Q", ny))
 
     @single_threaded
     def __call__(self, Q: SystemLike = 0) -> control.StateSpace:
@@ -74,7 +74,7 @@ class Controllers:
                 "gamma further from the optimum"
             )
         K, y, u = self._wrapped(K)
-        return to_system(K, P.dt, y, u)
+        return computed_system(K, P.dt, y, u)
 
     def _matrices(self) -> Realization:
         if self._generator is None:

@@ -24,12 +24,12 @@ from ctrlx.systems import (
     matrices_of,
     numbered,
     same_time_base,
-    to_system,
+    computed_system,
 )
 from ctrlx_hinf import refusals
 from ctrlx_hinf.coprimes import graph_solution
 from ctrlx_hinf.info import HinfInfo, Wrapping
-from ctrlx_hinf.plants import Weight, plant_and_weights, sized
+from ctrlx_hinf.plants import Weight, optional, plant_and_weights, sized
 from ctrlx_hinf.synthesis import MAX_STATES, TIME_LIMIT, design
 
 
@@ -111,7 +111,7 @@ def ncfsyn(
     2.0
     """
     plant, weights = plant_and_weights(
-        G, {"W1": 1 if W1 is None else W1, "W2": 1 if W2 is None else W2}
+        G, {"W1": optional(W1, 1), "W2": optional(W2, 1)}
     )
     if (factor := arguments.real_number(factor, "factor")) < 1:
         raise InputError(f"factor={factor:g} asks for a level below the optimum; give 1 or more")
@@ -144,9 +144,9 @@ def ncfsyn(
         controllers=replace(info.controllers, _wrapping=wrapping),
     )
     common = {field.name: getattr(info, field.name) for field in fields(info)}
-    details = LoopShapingInfo(**common, margin=1 / gamma, Gs=to_system(shaped, plant.dt), Ks=Ks)
+    details = LoopShapingInfo(**common, margin=1 / gamma, Gs=computed_system(shaped, plant.dt), Ks=Ks)
     K = product(before, product(matrices_of(Ks), after))
-    return Synthesis(to_system(K, plant.dt, plant.outputs, plant.inputs), CL, gamma, details)
+    return Synthesis(computed_system(K, plant.dt, plant.outputs, plant.inputs), CL, gamma, details)
 
 
 def _optimum(G: Realization, discrete: bool) -> float:

@@ -13,7 +13,7 @@ from ctrlx.numerics.riccati import Equation, solve_riccati
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, product, static
 from ctrlx.numerics.threads import single_threaded
-from ctrlx.systems import Model, SystemLike, matrices_of, to_system
+from ctrlx.systems import Model, SystemLike, matrices_of, computed_system
 from ctrlx_hinf.info import HinfInfo, Weighted, Wrapping
 from ctrlx_hinf.plants import Weight, mixed_sensitivity_parts, mixed_sensitivity_plant
 from ctrlx_hinf.synthesis import MAX_STATES, TIME_LIMIT, design
@@ -78,7 +78,7 @@ def mixsyn(
     controllers = replace(found.info.controllers, _wrapping=wrapping)
     shown = Weighted(plant.matrices, K, weights)
     info = replace(found.info, controllers=controllers, _weighted=shown)
-    return found._replace(K=to_system(K, plant.dt, plant.outputs, plant.inputs), info=info)
+    return found._replace(K=computed_system(K, plant.dt, plant.outputs, plant.inputs), info=info)
 
 
 def _require_stable(name: str, W: Realization, discrete: bool) -> None:

@@ -16,7 +16,7 @@ from ctrlx.numerics.stability import is_stable
 from ctrlx.numerics.statespace import Plant, Realization, close_loop, static
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only, result
-from ctrlx.systems import Model, SystemLike, intake, numbered, partition, to_system
+from ctrlx.systems import Model, SystemLike, intake, numbered, partition, computed_system
 from ctrlx_hinf import checks
 from ctrlx_hinf.coprimes import stabilizing_gains
 from ctrlx_hinf.info import free_parameter
@@ -71,13 +71,13 @@ class Youla:
     def controller(self, Q: SystemLike = 0) -> control.StateSpace:
         """The controller for Q, for u = +K y, checked to stabilize the plant."""
         K, P = self._checked(self._parameter(Q))[0], self._model
-        return to_system(K, P.dt, P.outputs[-K.D.shape[1] :], P.inputs[-len(K.D) :])
+        return computed_system(K, P.dt, P.outputs[-K.D.shape[1] :], P.inputs[-len(K.D) :])
 
     @single_threaded
     def closed_loop(self, Q: SystemLike = 0) -> control.StateSpace:
         """The closed loop for Q, with the states of plant, observer and Q."""
         (K, closed), P = self._checked(self._parameter(Q)), self._model
-        return to_system(closed, P.dt, P.inputs[: -len(K.D)], P.outputs[: -K.D.shape[1]])
+        return computed_system(closed, P.dt, P.inputs[: -len(K.D)], P.outputs[: -K.D.shape[1]])
 
     @single_threaded
     def poles(self, Q: SystemLike = 0) -> PolesByOrigin:
@@ -140,10 +140,10 @@ def youla(
     w, z = model.inputs[:-nu], model.outputs[:-ny]
     into, out_of = numbered("to_Q", ny), numbered("from_Q", nu)
     return Youla(
-        to_system(parts.J, model.dt, model.outputs[-ny:] + out_of, model.inputs[-nu:] + into),
-        to_system(parts.T11, model.dt, w, z),
-        to_system(parts.T12, model.dt, out_of, z),
-        to_system(parts.T21, model.dt, w, into),
+        computed_system(parts.J, model.dt, model.outputs[-ny:] + out_of, model.inputs[-nu:] + into),
+        computed_system(parts.T11, model.dt, w, z),
+        computed_system(parts.T12, model.dt, out_of, z),
+        computed_system(parts.T21, model.dt, w, into),
         read_only(F),
         read_only(H),
         model,

@@ -9,7 +9,7 @@ import numpy as np
 from ctrlx.errors import InputError
 from ctrlx.numerics.statespace import Realization, diagonal, product, static
 from ctrlx.numerics.threads import single_threaded
-from ctrlx.systems import Model, SystemLike, intake, numbered, same_time_base
+from ctrlx.systems import Model, SystemLike, computed_system, intake, numbered, same_time_base
 
 Weight = SystemLike | None
 
@@ -45,7 +45,8 @@ def augw(
     ['z1[0]', 'z2[0]', 'e[0]']
     """
     plant, weights = mixed_sensitivity_parts(G, (W1, W2, W3), (w1, w2, w3))
-    return mixed_sensitivity_plant(plant, weights).system()
+    P = mixed_sensitivity_plant(plant, weights)
+    return computed_system(P.matrices, P.dt, P.inputs, P.outputs, P.states)
 
 
 def mixed_sensitivity_parts(
@@ -54,6 +55,7 @@ def mixed_sensitivity_parts(
     """G and the weights that were given under either spelling, each at its full size."""
     given = {}
     for i, (first, second) in enumerate(zip(upper, lower, strict=True), start=1):
+        first, second = optional(first), optional(second)
         if first is not None and second is not None:
             raise InputError(f"W{i} and w{i} are the same weight; give only one")
         given[f"W{i}"] = second if first is None else first
@@ -105,7 +107,7 @@ def tracking_plant(
     >>> P.input_labels, P.output_labels
     (['r[0]', 'n[0]', 'u[0]'], ['error[0]', 'effort[0]', 'measured[0]', 'command[0]'])
     """
-    if W3 is None:
+    if optional(W3) is None:
         raise InputError("W3 shapes the command and cannot be None; without one, use augw")
     plant, given = plant_and_weights(G, {"W1": W1, "W2": W2, "W3": W3, "W4": W4})
     p, m = plant.matrices.D.shape
@@ -124,18 +126,24 @@ def tracking_plant(
     sizes = {"error": p, "effort": len(system.D) - 3 * p, "measured": p, "command": p}
     outputs = tuple(label for name, size in sizes.items() for label in numbered(name, size))
     states = _weight_states(shapes) + _states(plant, effort)
-    return Model(system, plant.dt, _input_names(inputs, plant), outputs, states).system()
+    return computed_system(system, plant.dt, _input_names(inputs, plant), outputs, states)
 
 
 def _beside(shapes: Mapping[str, Realization], m: int) -> Realization:
     return diagonal(*shapes.values(), static(np.eye(m)))
 
 
+def optional(W: Weight, default: Weight = None) -> Weight:
+    """A weight, or the default in place of None and of MATLAB's []."""
+    is_empty = W.size == 0 if isinstance(W, np.ndarray) else isinstance(W, list | tuple) and not W
+    return default if W is None or is_empty else W
+
+
 def plant_and_weights(
     G: SystemLike, weights: Mapping[str, Any]
 ) -> tuple[Model, dict[str, Realization]]:
     """G and the weights that are not None, on one time base."""
-    given = {name: W for name, W in weights.items() if W is not None}
+    given = {name: W for name, W in weights.items() if optional(W) is not None}
     models = same_time_base({name: intake(x, name) for name, x in {"G": G, **given}.items()})
     return models.pop("G"), {name: model.matrices for name, model in models.items()}
 

@@ -47,6 +47,11 @@ class ReductionInfo:
         axes = plotting.axes_for(ax)
         orders, levels = self.tried.T
         stable = np.isfinite(levels)
+        # Levels that agree to rounding would leave the axis without a height.
+        shown = np.append(levels[stable], self.original_gamma)
+        axes[0].set_yscale("log")
+        if shown.min() > 0:
+            axes[0].set_ylim(shown.min() / 1.05, shown.max() * (1.05 if stable.all() else 2.2))
         axes[0].semilogy(orders[stable], levels[stable], "o-", label="reduced controllers")
         if not stable.all():
             top = np.full((~stable).sum(), 2 * levels[stable].max(initial=self.original_gamma))

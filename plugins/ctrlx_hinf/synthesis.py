@@ -6,6 +6,7 @@ from ctrlx import arguments
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis, loop_systems
 from ctrlx.errors import warn
+from ctrlx.numerics.loops import remeasured
 from ctrlx.numerics.statespace import Plant, Realization
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import FrozenDict
@@ -114,7 +115,8 @@ def design(
         refusals.require_stabilizable(plant, model.discrete, model.states, refusals.LIKELY)
         raise refusals.no_controller(str(error), budget.expired) from None
     assert candidate is not None
-    loop = candidate.loop
+    loop = remeasured(plant, candidate.loop, model.discrete)
+    lower = min(lower, loop.gamma)
     if target is not None and loop.gamma >= target:
         raise refusals.target_missed(target, lower, loop.gamma, converged)
     if not (converged := converged or target is not None):

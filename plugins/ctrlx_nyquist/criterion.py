@@ -165,7 +165,7 @@ def modified_nyquist(sys: SystemLike, region: Region | None = None) -> NyquistVe
     >>> bool(loop.modified_nyquist()), bool(loop.modified_nyquist(ctrlx.Sector(0.7)))
     (True, False)
     """
-    model = intake(sys, "sys", 1000)
+    model = intake(sys, "sys", 1000, exact_integrators=True)
     region, modes = stable_region(region, model.discrete), Modes(model.matrices)
     poles, excess = modes.poles, region.excess(modes.poles)
     is_outside = excess >= -10 * EPS * np.abs(poles)

@@ -55,15 +55,15 @@ def fault(
 ) -> str | None:
     """What keeps these from being pi-coefficients, if anything."""
     for name, matrix in (("Gamma", now.Gamma), ("Q", now.Q), ("the next Gamma", next_Gamma)):
-        if matrix is not None and not _is_semidefinite(-matrix, np.abs(matrix)):
+        if matrix is not None and not is_semidefinite(-matrix, np.abs(matrix)):
             return f"{name} has the negative eigenvalue {np.linalg.eigvalsh(matrix)[0]:.4g}"
     M, size = sharing_matrix(G, discrete, now, next_Gamma)
-    if not _is_semidefinite(M, size):
+    if not is_semidefinite(M, size):
         return f"M has the positive eigenvalue {np.linalg.eigvalsh(M)[-1]:.4g}"
     return None
 
 
-def _is_semidefinite(matrix: Array, size: Array) -> bool:
+def is_semidefinite(matrix: Array, size: Array) -> bool:
     """A row of nothing but rounding must not be scaled up until it counts."""
     floor = 1e-5 * size.max(initial=0) * np.eye(len(size))
     return bool(np.isfinite(matrix).all()) and excess(matrix, size + floor) <= ROUNDING

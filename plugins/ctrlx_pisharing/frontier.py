@@ -18,7 +18,7 @@ from ctrlx.systems import Model, SystemLike
 from ctrlx_pisharing import inputs
 from ctrlx_pisharing.coefficients import PiCoefficients
 from ctrlx_pisharing.levels import Level
-from ctrlx_pisharing.maximize import certified
+from ctrlx_pisharing.maximize import best_coefficients
 from ctrlx_pisharing.sectors import pisector, sector_level, sector_of
 
 _MOST_POINTS = 10_000
@@ -65,8 +65,7 @@ class Side:
         """The checked coefficients at that supremum. Raises `LinAlgError` if there are none."""
         if self.model is None:
             return pisector(*self.sector, **{given: fixed})
-        level = Level(self.model.matrices, self.model.discrete, given, fixed)
-        return certified([self.model], level, given, fixed)
+        return best_coefficients(self.model, given, fixed)
 
 
 @result

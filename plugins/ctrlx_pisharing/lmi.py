@@ -1,23 +1,44 @@
-"""The max-p problem as a semidefinite program, which also serves several systems at once."""
+"""The max-p problem as a semidefinite program, which also serves several systems at once.
 
+Clarabel calls values optimal that are not, and problems unbounded that are not. So its status
+decides nothing: a value is reached only by a Γ that passes the check, and is the largest only if
+one system alone allows no more, or the multipliers of the program pass their own check.
+"""
+
+import contextlib
+import math
+import time
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ctrlx.numerics.linalg import Array, largest, power_of_two, symmetric_part
+from ctrlx.errors import NumericalError
+from ctrlx.numerics.linalg import Array, largest, power_of_two, semidefinite_part, symmetric_part
+from ctrlx.numerics.passivity import excess
 from ctrlx.numerics.statespace import Realization, state_balancing
 
 MAX_STATES = 60
 _ACCURACY = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max_iter": 200}
+# The multipliers may miss their inequality by this share of its terms.
+_DUAL_ROUNDING = 1e-7
+# A coefficient below this, in units of the systems' gain, is as good as none.
+_HOPELESS = -1e4
+
+
+class _Solution(NamedTuple):
+    objective: float
+    Gamma: Array
+    multipliers: list[Array]
 
 
 class Program:
     """M ≤ 0 for every system and Γ ≥ 0, with the coefficient named `given` at `fixed`.
 
-    `value` is the supremum of the other coefficient, and may be infinite.
+    `value` is the solver's claim for the supremum of the other coefficient, and no value is above
+    `ceiling`. Both are -inf if it is shown that none will do.
     """
 
     def __init__(
@@ -39,7 +60,16 @@ class Program:
         self._systems = [self._scaled(G) for G in systems]
         self._unit = 1 / self._gain if given == "r" else self._gain
         self._fixed = fixed * self._unit
-        self.value = self._solve(None)[0] * self._unit
+        found = self._solve(None)
+        if found is None:
+            # With the coefficient fixed far down, the program always has multipliers.
+            found = self._solve(_HOPELESS)
+            if found is None or not self._bound(found.multipliers) <= _HOPELESS:
+                raise LinAlgError("the semidefinite solver found neither a maximum nor a bound")
+            self.value = self.ceiling = -math.inf
+        else:
+            self.value = found.objective * self._unit
+            self.ceiling = self._bound(found.multipliers) * self._unit
 
     def _scaled(self, G: Realization) -> Realization:
         """Units of state, time and output in which the data are of order 1."""
@@ -49,38 +79,56 @@ class Program:
 
     def storage(self, value: float) -> Array:
         """The Γ that keeps M furthest below 0, for a value below the supremum."""
-        Gamma = self._solve(value / self._unit)[1]
-        values, vectors = np.linalg.eigh(Gamma)
-        Gamma = symmetric_part(vectors * np.maximum(values, 0) @ vectors.T)
-        return np.asarray(Gamma / self._scale / self._scale[:, None])
+        if (found := self._solve(value / self._unit)) is None:
+            raise LinAlgError("the semidefinite solver found no storage")
+        return np.asarray(semidefinite_part(found.Gamma) / self._scale / self._scale[:, None])
 
-    def _solve(self, value: float | None) -> tuple[float, Array]:
+    def _bound(self, multipliers: list[Array]) -> float:
+        """The most that weak duality allows; inf if the multipliers fail their check.
+
+        For Z ≥ 0, M ≤ 0 gives Σ⟨Z, M⟩ ≤ 0. That sum is ⟨W, Γ⟩ + constant + slope·value, so if
+        W ≥ 0, no value is above -constant/slope.
+        """
+        n = self._systems[0].order
+        W, terms, zero = np.zeros((3, n, n))
+        constant = slope = 0.0
+        for G, Z in zip(self._systems, map(semidefinite_part, multipliers), strict=True):
+            step, state = np.hstack([G.A, G.B]), np.eye(n, len(Z))
+            other = step if self._discrete else 2 * state
+            W += symmetric_part(step @ Z @ other.T) - self._discrete * Z[:n, :n]
+            spread = np.sqrt(np.abs(np.diag(Z)))
+            terms += symmetric_part(np.outer(np.abs(step) @ spread, np.abs(other) @ spread))
+            at_zero, at_one = (np.sum(Z * self._matrix(G, zero, value)) for value in (0, 1))
+            constant, slope = constant + at_zero, slope + at_one - at_zero
+        if not excess(-W, terms) <= _DUAL_ROUNDING:
+            return math.inf
+        return -constant / slope if slope > 0 else -math.inf if constant > 0 else math.inf
+
+    def _solve(self, value: float | None) -> _Solution | None:
+        """Maximize the coefficient, or at a given value the room below M ≤ 0."""
         import cvxpy  # It takes longer to import than all of ctrlx.
 
         n = self._systems[0].order
         Gamma: Any = cvxpy.Variable((n, n), PSD=True) if n else np.zeros((0, 0))
         objective = cvxpy.Variable()
-        free = objective if value is None else value
-        p, r = (free, self._fixed) if self._given == "r" else (self._fixed, free)
         constraints = []
         for G in self._systems:
-            M = self._matrix(G, Gamma, p, r)
+            M = self._matrix(G, Gamma, objective if value is None else value)
             room = 0 if value is None else objective * np.eye(M.shape[0])
             constraints.append((M + M.T) / 2 + room << 0)
-        problem = cvxpy.Problem(cvxpy.Maximize(objective), constraints)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # An inexact answer meets the same check as any other.
-            try:
-                problem.solve(solver="CLARABEL", time_limit=self._seconds, **_ACCURACY)
-            except cvxpy.SolverError as error:
-                raise LinAlgError("the semidefinite solver failed") from error
-        if problem.value is None or problem.status == "user_limit":
-            raise LinAlgError("the semidefinite solver ran out of time or steps")
-        if value is not None and not np.isfinite(problem.value):
-            raise LinAlgError("the semidefinite solver found no storage")
-        return float(problem.value), Gamma.value if n else Gamma
+        problem, start = cvxpy.Problem(cvxpy.Maximize(objective), constraints), time.monotonic()
+        # An inexact answer meets the same checks as any other.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(cvxpy.SolverError):
+            problem.solve(solver="CLARABEL", time_limit=self._seconds, **_ACCURACY)
+        if problem.status in (None, "user_limit") and time.monotonic() - start > self._seconds:
+            raise NumericalError("the semidefinite solver ran out of time; raise time_limit")
+        if objective.value is None or not np.isfinite(objective.value):
+            return None
+        multipliers = [symmetric_part(np.atleast_2d(c.dual_value)) for c in constraints]
+        return _Solution(float(objective.value), Gamma.value if n else Gamma, multipliers)
 
-    def _matrix(self, G: Realization, Gamma: Any, p: Any, r: Any) -> Any:
+    def _matrix(self, G: Realization, Gamma: Any, value: Any) -> Any:
+        p, r = (value, self._fixed) if self._given == "r" else (self._fixed, value)
         n, m = G.B.shape
         step, state, y, u = (
             np.hstack([G.A, G.B]),

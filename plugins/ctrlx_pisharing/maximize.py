@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike
 
 from ctrlx import arguments
 from ctrlx.budget import Budget
-from ctrlx.errors import InfeasibleError, InputError, NumericalError
-from ctrlx.numerics.linalg import Array, largest
+from ctrlx.errors import InfeasibleError, InputError, NumericalError, warn
+from ctrlx.numerics.linalg import Array, largest, semidefinite_part
+from ctrlx.numerics.realization import equivalent_forms
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only
 from ctrlx.systems import Model, SystemLike
 from ctrlx_pisharing import inputs, lmi, roots
-from ctrlx_pisharing.coefficients import PiCoefficients, fault, sharing_matrix
+from ctrlx_pisharing.coefficients import PiCoefficients, fault, is_semidefinite, sharing_matrix
 from ctrlx_pisharing.levels import Level
 
 # How far below the supremum a certificate is sought, relatively.
 _BACK_OFFS = (1e-8, 1e-7, 8e-7)
+# A coefficient that may be further below it than this gets a warning.
+_SHORTFALL = 5e-6
 
 
 @single_threaded
@@ -79,15 +82,58 @@ def picoeffs(
         models = [inputs.minimal_model(models[0])]
     elif method == "riccati":
         raise InputError("a list of systems needs method='lmi'")
-    matrices, discrete = [model.matrices for model in models], models[0].discrete
     try:
         if method == "riccati":
-            return certified(models, Level(matrices[0], discrete, given, fixed), given, fixed)
-        arguments.within_limit(matrices[0].order, lmi.MAX_STATES, "for method='lmi', G")
-        program = lmi.Program(matrices, discrete, given, fixed, Budget(time_limit).limit)
-        return certified(models, program, given, fixed)
+            return best_coefficients(models[0], given, fixed)
+        arguments.within_limit(models[0].matrices.order, lmi.MAX_STATES, "for method='lmi', G")
+        return _by_program(models, given, fixed, Budget(time_limit).limit)
     except LinAlgError as error:
-        raise NumericalError(f"no coefficients passed their check ({error}); rescale G") from error
+        remedy = _remedy(models) if method == "lmi" else "rescale G"
+        raise NumericalError(f"no coefficients passed their check ({error}); {remedy}") from error
+
+
+def _remedy(models: list[Model]) -> str:
+    return "use method='riccati'" if len(models) == 1 else "leave out the systems' fastest modes"
+
+
+def _by_program(models: list[Model], given: str, fixed: float, seconds: float) -> PiCoefficients:
+    """The semidefinite program, held against what each system allows on its own."""
+    discrete = models[0].discrete
+    levels = [Level(inputs.minimal_model(m).matrices, discrete, given, fixed) for m in models]
+    lowest = min(levels, key=lambda level: level.value)
+    # Systems that are zero one by one may still give an output when they take turns.
+    if lowest.value < math.inf or not any(model.matrices.C.any() for model in models):
+        _require_finite(lowest, given, fixed)
+    program = lmi.Program([model.matrices for model in models], discrete, given, fixed, seconds)
+    program.value = min(program.value, lowest.value)
+    found = certified(models, program, given, fixed)
+    name = "p" if given == "r" else "r"
+    value = getattr(found, name)
+    ceiling = lowest.value if len(models) == 1 else min(lowest.value, program.ceiling)
+    if not ceiling - value <= _SHORTFALL * _size(value, models[0], given):
+        warn(
+            f"{name}={value:.7g} has passed its check, but the largest may be as high as "
+            f"{ceiling:.7g}, as the semidefinite solver stopped short; {_remedy(models)}"
+        )
+    return found
+
+
+def _size(value: float, model: Model, given: str) -> float:
+    """What a coefficient's error is relative to; for one near 0, a share of its natural size."""
+    gain = inputs.typical_gain(model)
+    return max(abs(value), 1e-2 * min(1, 1 / gain if given == "r" else gain))
+
+
+def best_coefficients(model: Model, given: str, fixed: float) -> PiCoefficients:
+    """The checked coefficients of one minimal system, in its own states if they pass there."""
+    objection = None
+    for G in equivalent_forms(model.matrices, model.discrete):
+        form = model if G is model.matrices else replace(model, matrices=G, states=())
+        try:
+            return certified([form], Level(G, model.discrete, given, fixed), given, fixed)
+        except LinAlgError as error:
+            objection = error
+    raise LinAlgError(objection)
 
 
 def certified(
@@ -95,8 +141,7 @@ def certified(
 ) -> PiCoefficients:
     """Coefficients just below the supremum that pass the check on every system."""
     _require_finite(level, given, fixed)
-    n, gain = models[0].matrices.order, inputs.typical_gain(models[0])
-    size = max(abs(level.value), 1e-2 * min(1, 1 / gain if given == "r" else gain))
+    n, size = models[0].matrices.order, _size(level.value, models[0], given)
     objection = None
     # At the supremum itself Γ = 0 may do: for a gain, or where the supply is a square.
     attempts = [(level.value, False), *((level.value - share * size, True) for share in _BACK_OFFS)]
@@ -106,6 +151,8 @@ def certified(
     for value, has_storage in attempts:
         try:
             Gamma = level.storage(value) if has_storage else np.zeros((n, n))
+            # A state that stores next to nothing may come out with a little less than that.
+            Gamma = Gamma if is_semidefinite(-Gamma, np.abs(Gamma)) else semidefinite_part(Gamma)
         except LinAlgError as error:
             objection = str(error)
             continue

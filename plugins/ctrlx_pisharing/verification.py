@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import control
-import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.numerics.response import Response, boundary_points, respond
+from ctrlx.numerics.comparison import Reference
+from ctrlx.numerics.realization import LEAST_ALLOWED
 from ctrlx.numerics.statespace import balanced
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import Verdict, result
@@ -97,11 +97,5 @@ def _realization_meant(model: Model, entry: PiCoefficients) -> Model:
     own = intake(entry.sys, "coefficients.sys")
     if own.discrete != model.discrete or own.matrices.D.shape != model.matrices.D.shape:
         return model
-    omega = Response(balanced(model.matrices), model.discrete).grid(per_decade=1)[1:] * 0.997
-    first, second = (
-        respond(
-            balanced(m.matrices), boundary_points(omega[:: 1 + len(omega) // 20], model.discrete)
-        )
-        for m in (model, own)
-    )
-    return own if np.allclose(first, second, rtol=1e-9, atol=1e-12 * np.abs(first).max()) else model
+    reference = Reference(balanced(model.matrices), model.discrete, LEAST_ALLOWED)
+    return own if reference.without_depths().matches(balanced(own.matrices)) else model

@@ -47,7 +47,7 @@ def as_transfer_function(G: Any) -> Any:
     if isinstance(G, signal.TransferFunction | signal.ZerosPolesGain) and G.outputs == 1:
         ratio = G.to_tf()
         return control.tf(
-            arguments.real_array(ratio.num, "G"), arguments.real_array(ratio.den, "G"), G.dt or 0
+            arguments.coefficients(ratio.num, "G"), arguments.coefficients(ratio.den, "G"), G.dt or 0
         )
     return G
 
@@ -57,7 +57,7 @@ def immittance(G: Any, even_units: bool = False) -> Immittance:
     G, slope, excess = as_transfer_function(G), None, 0
     if isinstance(G, control.TransferFunction):
         G, slope, excess = _divided(G)
-    model = intake(G, "G", MAX_STATES)
+    model = intake(G, "G", MAX_STATES, exact_integrators=True)
     require_square(model, "G")
     units = _channel_units(model) if even_units else np.ones(len(model.inputs))
     given = model.matrices.with_signal_gains(units, units)
@@ -87,7 +87,7 @@ def _divided(G: control.TransferFunction) -> tuple[control.TransferFunction, Arr
     slope, excess = np.zeros((G.noutputs, G.ninputs)), 0
     numerators = [list(row) for row in G.num_list]
     for i, j in np.ndindex(slope.shape):
-        num, den = (arguments.real_array(p[i][j], "G") for p in (numerators, G.den_list))
+        num, den = (arguments.coefficients(p[i][j], "G") for p in (numerators, G.den_list))
         excess = max(excess, len(num) - len(den))
         while len(num) > len(den):
             slope[i, j] = num[0] / den[0]

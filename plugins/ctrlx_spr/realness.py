@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 from ctrlx.errors import InfeasibleError, NumericalError
 from ctrlx.numerics.linalg import Array, eigenvalues, largest, symmetric_part
 from ctrlx.numerics.passivity import InputPassivity, OutputPassivity, dissipation, excess
+from ctrlx.numerics.realization import equivalent_forms
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Realization
 from ctrlx.numerics.threads import single_threaded
@@ -99,9 +100,25 @@ def _verdict(parts: Immittance) -> SprVerdict:
         reason += f"; but its realization hides a mode at {format_pole(parts.hidden, discrete)}"
     if parts.excess:
         return SprVerdict(True, reason)
-    given = model.matrices.with_signal_gains(1 / parts.units, 1 / parts.units)
-    P = read_only(_certificate(G, discrete, test))
-    return SprVerdict(True, reason, P=P, sys=replace(model, matrices=given).system())
+    form, P = _certified(model.matrices, discrete, test)
+    given = form.with_signal_gains(1 / parts.units, 1 / parts.units)
+    states = model.states if form is model.matrices else ()
+    sys = replace(model, matrices=given, states=states).system()
+    return SprVerdict(True, reason, P=read_only(P), sys=sys)
+
+
+def _certified(
+    system: Realization, discrete: bool, test: InputPassivity | OutputPassivity
+) -> tuple[Realization, Array]:
+    """The first realization whose KYP matrix passes, and that matrix."""
+    objection = None
+    for form in equivalent_forms(system, discrete):
+        G = form._replace(D=symmetric_part(form.D))
+        try:
+            return form, _certificate(G, discrete, test if form is system else type(test)(G, discrete))
+        except LinAlgError as error:
+            objection = error
+    raise LinAlgError(objection)
 
 
 def _vanishing_directions(D: Array) -> Array:
