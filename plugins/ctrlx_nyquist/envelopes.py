@@ -8,13 +8,15 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.numerics.linalg import Array, eigenvalues, largest
-from ctrlx.numerics.response import climb
+from ctrlx.numerics.linalg import Array, eigenvalues, largest, solve
+from ctrlx.numerics.response import largest_singular_values
 from ctrlx.numerics.statespace import Realization
+from ctrlx_nyquist.free_response import FreeResponse
 from ctrlx_nyquist.goals import ImpulseGoal, StepGoal, pieces_of
 from ctrlx_nyquist.loops import ClosedLoop
 from ctrlx_nyquist.modes import Modes
 from ctrlx_nyquist.peaks import Peaks, Trace, refined, summits
+from ctrlx_nyquist.time_extremes import highest
 from ctrlx_nyquist.transients import sample_times, time_response, time_slopes
 
 _MOST_PEAKS = 4
@@ -78,13 +80,11 @@ class EnvelopeMeasure:
 
         return curves
 
-    def _branches(
-        self, modes: Modes, density: float, most: int
-    ) -> Iterator[tuple[int, int, _Curves, Array, Array]]:
+    def _branches(self, modes: Modes) -> Iterator[tuple[int, int, _Curves, Array, Array]]:
         """For each piece and column: their numbers, the ratio as a function, and its samples."""
-        curves = self._curves(modes)
+        curves, most = self._curves(modes), 600 if modes.is_diagonal else 100
         for k, (start, end, offset, gain) in enumerate(self.pieces):
-            times = sample_times(modes.poles, bool(self.period), (start, end), density, most)
+            times = sample_times(modes.poles, bool(self.period), (start, end), 2.0, most)
             if self.watched:
                 times = np.union1d(times, [t for t in self.watched if start <= t <= end])
             for column, values in enumerate(curves(times).T):
@@ -95,12 +95,12 @@ class EnvelopeMeasure:
                 yield k, column, ratio, times, offset + gain * values
 
     def peaks(self, loop: ClosedLoop, floor: float) -> Peaks:
-        branches = list(self._branches(loop, 2.0, 600 if loop.is_diagonal else 100))
-        highest = max(values.max() for *_, values in branches)
+        branches = list(self._branches(loop))
+        top = max(values.max() for *_, values in branches)
         found = []
         for k, column, ratio, times, values in branches:
-            tops = summits(values, highest - 0.1 * abs(highest), _MOST_PEAKS)
-            exact = math.inf if self.period else max(highest, floor) - 0.02 * abs(highest)
+            tops = summits(values, top - 0.1 * abs(top), _MOST_PEAKS)
+            exact = math.inf if self.period else max(top, floor) - 0.02 * abs(top)
             where, ratios = refined(ratio, times, values, tops, exact)
             found += [(value, t, k, column) for t, value in zip(where, ratios, strict=True)]
         ratios, where, piece, columns = map(np.array, zip(*found, strict=True))
@@ -129,16 +129,46 @@ class EnvelopeMeasure:
         return 0.0
 
     def worst(self, closed: Realization) -> tuple[float, float]:
-        """Eight samples to a radian of each living mode, and then a climb on the highest peaks."""
-        modes = Modes(closed)
-        found = []
-        for *_, ratio, times, values in self._branches(
-            modes, 30.0 if self.period else 8.0, 100_000 if modes.is_diagonal else 3000
-        ):
-            discrete_top = float(values.max()), float(times[values.argmax()])
-            found.append(discrete_top if self.period else climb(ratio, times, 1e-10, summits=12))
-        value, time = max(found)
+        """The largest ratio at any time, from the modes and not from the optimizer's samples."""
+        A, B, C, D = closed.part(self.rows, np.arange(len(self.inputs)))
+        channel = Realization(A, B @ self.inputs, C, D @ self.inputs)
+        if self.is_step:
+            rows = (channel.part(np.s_[i : i + 1], np.s_[:]) for i in range(len(C)))
+            value, time = max(found for G in rows for found in self._step_extremes(G))
+        else:
+            value, time = max(self._impulse_extremes(channel))
         return value, time * (self.period or 1)
+
+    def _spans(self) -> Iterator[tuple[float, float, float, float]]:
+        """The pieces, cut to whole samples if the loop is discrete."""
+        for start, end, offset, gain in self.pieces:
+            whole = np.ceil(start - 1e-9), np.floor(end + 1e-9)
+            yield (*whole, offset, gain) if self.period else (start, end, offset, gain)
+
+    def _step_extremes(self, G: Realization) -> Iterator[tuple[float, float]]:
+        """The step response is its final value plus the free response from the steady state."""
+        away = solve(G.A - bool(self.period) * np.eye(G.order), G.B)
+        final, response = (G.D - G.C @ away).item(), FreeResponse(G._replace(B=away), self.period > 0)
+        for start, end, offset, gain in self._spans():
+
+            def ratio(y: Array, a: float = offset + gain * final, b: float = gain) -> Array:
+                return np.asarray(a + b * y[:, 0, 0])
+
+            yield highest(response, ratio, abs(gain), (start, end))
+
+    def _impulse_extremes(self, G: Realization) -> Iterator[tuple[float, float]]:
+        """A discrete impulse response is D, and then the free response one sample late."""
+        response, delay = FreeResponse(G, self.period > 0), int(self.period > 0)
+        for start, end, _, gain in self._spans():
+
+            def ratio(y: Array, b: float = gain) -> Array:
+                return b * largest_singular_values(y)
+
+            if start < delay:
+                yield float(ratio(G.D[None])[0]), 0.0
+            if end >= delay:
+                value, time = highest(response, ratio, gain, (max(start - delay, 0), end - delay))
+                yield value, time + delay
 
     def watching(self, where: float) -> "EnvelopeMeasure":
         return replace(

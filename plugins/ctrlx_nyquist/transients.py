@@ -13,12 +13,16 @@ from ctrlx_nyquist.modes import Modes
 
 # A mode counts until it has decayed by e to this power.
 _LIFETIME = 20.0
+_LEAST_EARLY_SAMPLES = 30
 
 
 def sample_times(
     poles: Array, discrete: bool, span: tuple[float, float], density: float, most: int
 ) -> Array:
-    """Times in `span`, `density` to a radian of the fastest mode that is still alive."""
+    """Times in `span`, `density` to a radian of the fastest mode that is still alive.
+
+    If that takes more than `most`, they thin out, but each mode's first cycles keep their density.
+    """
     rates = as_continuous(poles, discrete)
     lives = _LIFETIME / np.maximum(-rates.real, 1e-300)
     start = math.ceil(span[0] - 1e-9) if discrete else span[0]
@@ -30,6 +34,11 @@ def sample_times(
     speeds = (np.abs(rates) * (lives > edges[:-1, None])).max(axis=1, initial=0)
     counts = np.append(0, np.cumsum(np.diff(edges) * speeds * density + 2))
     times = np.interp(np.linspace(0, counts[-1], int(min(counts[-1], most)) + 1), counts, edges)
+    if counts[-1] > most and density:
+        octaves = np.exp2(np.unique(np.ceil(np.log2(np.abs(rates[lives > start]) + 1e-300))))
+        steps = np.arange(max(most // max(len(octaves), 1), _LEAST_EARLY_SAMPLES)) / density
+        early = start + (steps / octaves[:, None]).ravel()
+        times = np.append(times, early[early < end])
     if not discrete:
         return np.unique(times)
     times = np.unique(np.append(np.round(times), start + np.arange(len(poles) + 2)))

@@ -23,7 +23,7 @@ from ctrlx.numerics.statespace import Realization, state_balancing
 MAX_STATES = 60
 _ACCURACY = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max_iter": 200}
 # The multipliers may miss their inequality by this share of its terms.
-_DUAL_ROUNDING = 1e-7
+_DUAL_ROUNDING = 1e-6
 # A coefficient below this, in units of the systems' gain, is as good as none.
 _HOPELESS = -1e4
 
