@@ -11,6 +11,7 @@ from ctrlx import arguments
 from ctrlx.errors import InputError, warn
 from ctrlx.numerics.integrators import relative_doubt
 from ctrlx.numerics.linalg import Array, spectral_norm
+from ctrlx.numerics.ratio_forms import suits_companion
 from ctrlx.numerics.ratios import Ratio
 from ctrlx.numerics.stability import format_pole
 from ctrlx.numerics.statespace import Realization
@@ -31,7 +32,9 @@ def is_ratio(system: Any) -> bool:
 def ratios_of(system: Any, name: str, max_degree: int, unpad: bool = True) -> list[list[Ratio]]:
     """The entries of python-control's or SciPy's transfer function, which must be proper."""
     if isinstance(system, control.TransferFunction):
-        rows = [list(zip(*r, strict=True)) for r in zip(system.num_list, system.den_list, strict=True)]
+        rows = [
+            list(zip(*r, strict=True)) for r in zip(system.num_list, system.den_list, strict=True)
+        ]
     else:
         fraction = system.to_tf()
         rows = [[(num, fraction.den)] for num in np.atleast_2d(fraction.num)]
@@ -74,6 +77,15 @@ def warn_if_undetermined(
             f"the entries of {name} seem to share a mode at {format_pole(pole, discrete)}, but "
             f"their coefficients do not determine it, so its copies are kept. {remedy(discrete)}"
         )
+
+
+def crowds_one(system: Any) -> bool:
+    """Whether a sampled transfer function's companion forms belong in z - 1, and not in z."""
+    if not (is_ratio(system) and system.dt):
+        return False
+    ratios = [ratio for row in ratios_of(system, "the system", sys.maxsize) for ratio in row]
+    in_z, about_one = (all(suits_companion(r, True, k) for r in ratios) for k in (False, True))
+    return about_one and not in_z
 
 
 def doubt_at(system: Any, point: complex) -> float:
@@ -122,5 +134,3 @@ def _unpadded(num: Array, den: Array, power: int) -> _Pair:
     if is_constant and not den[1:].any():
         return num[:1], den[:1]
     return (num[:-power], den[:-power]) if power and len(num) else (num, den)
-
-

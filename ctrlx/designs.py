@@ -11,7 +11,7 @@ from ctrlx.numerics.loops import Loop
 from ctrlx.numerics.response import Response
 from ctrlx.numerics.statespace import Realization, balanced
 from ctrlx.results import result
-from ctrlx.systems import Model, numbered, computed_system
+from ctrlx.systems import Model, computed_system, numbered
 
 _Info = TypeVar("_Info")
 

@@ -18,7 +18,6 @@ from ctrlx.polytopes import kharitonov, polytope_stability
 from ctrlx.results import brief, result
 from ctrlx.systems import MAX_SIGNALS, MAX_STATES, SYSTEM_CLASSES, SystemLike, intake
 
-
 # The share of the norm that rounding may leave in doubt without a warning.
 _SILENT_DOUBT = 1e-5
 

@@ -118,8 +118,7 @@ class Cancellation:
         """For each cluster, take proposals for the inputs and the outputs until none passes."""
         for cluster in self._clusters:
             with contextlib.suppress(LinAlgError), np.errstate(all="ignore"):
-                while (
- self._members(self._form, cluster).any()) and (
+                while (self._members(self._form, cluster).any()) and (
                     any(map(self._accepts, propose(self._form, cluster)))
                     or any(self._accepts(flipped(G)) for G in propose(flipped(self._form), cluster))
                 ):
@@ -151,7 +150,7 @@ class Cancellation:
 
 def _clusters(poles: Array) -> list[Array]:
     """The different sets of poles that the gaps join, as masks."""
-    found = {}
+    found: dict[bytes, Array] = {}
     for gap in _GAPS:
         is_close = np.abs(poles[:, None] - poles) <= gap * np.abs(poles)
         count, labels = connected_components(is_close, directed=False)

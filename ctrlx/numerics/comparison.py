@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ctrlx.numerics.linalg import EPS, Array, largest, power_of_two, require_finite
-from ctrlx.numerics.resolvent import Resolvent
+from ctrlx.numerics.resolvent import Resolvent, refined_response
 from ctrlx.numerics.response import boundary_points
 from ctrlx.numerics.stability import as_continuous, integrators_among
 from ctrlx.numerics.statespace import Realization
@@ -117,17 +117,15 @@ class Reference:
     def _is_within(self, system: Realization, values: Array, share: float) -> bool:
         if not all(np.isfinite(M).all() for M in system):
             return False
-        resolvent, count = Resolvent(system), len(values)
-        points, tolerance = self._points[:count], (share * self._gains + self._excused)[:count]
+        tolerance = (share * self._gains + self._excused)[: len(values)]
         with np.errstate(all="ignore"):
-            for part in resolvent.batches(count):
-                errors = np.abs(system.C @ resolvent(points[part]) + system.D - values[part])
-                if not ((errors <= tolerance[part]) | np.isinf(tolerance[part])).all():
-                    return False
-        return True
+            errors = np.abs(refined_response(system, self._points[: len(values)]) - values)
+        return bool(((errors <= tolerance) | np.isinf(tolerance)).all())
 
 
-def _with_fitted_inputs(G: Realization, points: Array, values: Array, weights: Array) -> Realization:
+def _with_fitted_inputs(
+    G: Realization, points: Array, values: Array, weights: Array
+) -> Realization:
     """Weighted least squares, as the response is linear in each column of B."""
     seen = Resolvent(G.dual())(points).transpose(0, 2, 1)
     errors, B = (values - seen @ G.B - G.D) * weights, G.B.copy()
@@ -151,7 +149,7 @@ def _sweep(rates: Array, slowest: float, discrete: bool) -> Array:
     high = np.pi if discrete else _ABOVE * max(largest(rates), slowest)
     low = _BELOW * min(slowest, high)
     sweep = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)) + 2)
-    deep = _DEPTHS * low / _BELOW if (rates == 0).any() else []
+    deep = _DEPTHS * low / _BELOW if (rates == 0).any() else np.zeros(0)
     return np.append(deep, sweep) * 0.9871
 
 

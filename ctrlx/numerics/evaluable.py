@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import hessenberg
 
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, largest, power_of_two
-from ctrlx.numerics.resolvent import Resolvent
+from ctrlx.numerics.resolvent import Resolvent, refined_response
 from ctrlx.numerics.response import boundary_points, respond
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import Realization, state_balancing
@@ -33,8 +33,7 @@ def evaluable(system: Realization, discrete: bool) -> Realization:
         return system
     points = _points(A, discrete)
     with np.errstate(all="ignore"):
-        states = Resolvent(system.with_state_units(scale))(points)
-        truth, errors = system.C * scale @ states + system.D, []
+        truth, errors = refined_response(system.with_state_units(scale), points), []
         for candidate in _candidates(system, scale, points):
             errors.append((_error(candidate, points, truth), candidate))
             if errors[-1][0] <= _GOOD:

@@ -1,4 +1,4 @@
-"""The roots of a polynomial with exact coefficients, to the last digits however crowded they are."""
+"""The roots of a polynomial with exact coefficients, to the last digits, however crowded."""
 
 import contextlib
 import math
@@ -100,5 +100,5 @@ def _polished(p: Sequence[int], start: Array) -> Array:
         found[moving] -= steps
         moving = moving[np.abs(steps) > 2 * EPS * np.abs(found[moving])]
         if len(moving) == 0:
-            return found
+            return np.asarray(found)
     raise LinAlgError("the roots did not settle")

@@ -33,6 +33,8 @@ from ctrlx.numerics.statespace import Realization, state_balancing
 
 _MOST_LEVELS = 40
 _TOL = 1e-10
+# This share of a discrete storage counts among the terms of its growth, for the rounding in A.
+_HELD = 1e-4
 
 
 class Index(NamedTuple):
@@ -246,8 +248,11 @@ def dissipation(G: Realization, discrete: bool, before: Array, after: Array) -> 
     step, state = np.hstack([A, B]), np.eye(n, n + m)
     power = np.eye(n + m, m, -n) @ np.hstack([C, D])
     if discrete:
-        growth = step.T @ after @ step - state.T @ before @ state
-        size = np.abs(step.T) @ np.abs(after) @ np.abs(step) + state.T @ np.abs(before) @ state
+        # The change of the state is formed first, or fast sampling would drown it in x'Γx.
+        change = step - state
+        growth = (step + state).T @ after @ change + state.T @ (after - before) @ state
+        held = np.abs(after - before) + _HELD * np.abs(before)
+        size = np.abs(step + state).T @ np.abs(after) @ np.abs(change) + state.T @ held @ state
     else:
         growth, size = 2 * state.T @ before @ step, 2 * state.T @ np.abs(before) @ np.abs(step)
     return symmetric_part(growth - power), symmetric_part(size + np.abs(power))

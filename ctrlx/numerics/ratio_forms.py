@@ -10,7 +10,7 @@ from ctrlx.numerics import exact
 from ctrlx.numerics.exact_roots import companion_matrix, root_scales, scaled_float
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.ratios import MOST_EXAMINED, Ratio, term_sizes
-from ctrlx.numerics.resolvent import Resolvent
+from ctrlx.numerics.resolvent import refined_response
 from ctrlx.numerics.response import boundary_points
 from ctrlx.numerics.sections import cascade, partial_fractions
 from ctrlx.numerics.statespace import Realization, balanced, product, stacked
@@ -127,8 +127,7 @@ def _check_points(ratio: Ratio, discrete: bool) -> Array:
 
 def _error(form: Realization, points: Array, truth: Array) -> float:
     """The largest relative error of any output."""
-    form = balanced(form)
-    values = (form.C @ Resolvent(form)(points) + form.D)[:, :, 0]
+    values = refined_response(balanced(form), points)[:, :, 0]
     gains = np.abs(truth)
     gains = np.maximum(gains, _STOPBAND * np.maximum.accumulate(gains[::-1])[::-1])
     return float(np.nan_to_num(np.abs(values - truth) / (gains + 1e-300), nan=np.inf).max())

@@ -57,7 +57,7 @@ class Ratio(NamedTuple):
         return values, EPS * by_num + EPS * by_den * np.abs(values)
 
     def frequencies(self, discrete: bool) -> Array:
-        """The sizes of the poles that are neither integrators nor delays, per sample if discrete."""
+        """The sizes of the poles other than integrators and delays, per sample if discrete."""
         return _frequencies(self.den, discrete)
 
     def test_points(self, discrete: bool) -> Array:
@@ -73,9 +73,7 @@ class Ratio(NamedTuple):
         size. That shows in small coefficients that have no bits below the denominator's last.
         """
         pairs = [(abs(a), abs(b)) for a, b in zip(self.num, self.den, strict=True) if a]
-        is_difference = len(pairs) > 1 and all(
-            (a & -a) << 55 > b and a << 20 < b for a, b in pairs
-        )
+        is_difference = len(pairs) > 1 and all((a & -a) << 55 > b and a << 20 < b for a, b in pairs)
         return [b if a else 0 for a, b in zip(*self, strict=True)] if is_difference else self.num
 
 

@@ -98,7 +98,9 @@ def equivalent_forms(system: Realization, discrete: bool) -> Iterator[Realizatio
         T, basis, sizes = slicot.block_diagonalize(T, np.eye(len(T)), 0.0)
         modal = Realization(T + shift, solve(basis, B), C @ basis, D)
         starts = np.cumsum(sizes) - sizes
-        reach, sight = (np.maximum.reduceat(np.abs(M).max(axis=1), starts) for M in (modal.B, modal.C.T))
+        reach, sight = (
+            np.maximum.reduceat(np.abs(M).max(axis=1), starts) for M in (modal.B, modal.C.T)
+        )
         modal = modal.with_state_units(np.repeat(power_of_two(np.sqrt(reach / sight)), sizes))
         if Reference(balanced(system), discrete, _SAME_SYSTEM).matches(modal):
             yield modal
@@ -181,7 +183,9 @@ class Reduction:
     def _take_cleaned(self) -> None:
         """Go on without a conversion's residues, which hide the pattern, if they do not matter."""
         cleaned = without_residues(self._plain)
-        if self._current.order == cleaned.order and not all(map(np.array_equal, cleaned, self._plain)):
+        if self._current.order == cleaned.order and not all(
+            map(np.array_equal, cleaned, self._plain)
+        ):
             cleaned = without_copies(connected_part(cleaned))
             cleaned = balanced(cleaned.with_signal_gains(self._outputs, self._inputs))
             if self._reference.matches(cleaned):
@@ -202,7 +206,9 @@ class Reduction:
             (loose, _LOOSEST_COUPLING, True),
             (loose.allowing(_LAST_RESORT), self._tol, False),
         ):
-            steps = Cancellation(self._current, self._discrete, reference, self._is_marginal, refits)
+            steps = Cancellation(
+                self._current, self._discrete, reference, self._is_marginal, refits
+            )
             steps.eliminate(coupling)
             steps.project(coupling, coupling)
             self._take(steps.system)

@@ -13,7 +13,8 @@ def connected_part(system: Realization) -> Realization:
     """Without the states that no path joins to both an input and an output."""
     A, B, C, D = system
     links = A != 0
-    kept = _reachable(links, B.any(axis=1)) & _reachable(links.T, C.any(axis=0))
+    driven, seen = np.count_nonzero(B, axis=1) > 0, np.count_nonzero(C, axis=0) > 0
+    kept = _reachable(links, driven) & _reachable(links.T, seen)
     return Realization(A[np.ix_(kept, kept)], B[kept], C[:, kept], D)
 
 

@@ -79,3 +79,13 @@ class Resolvent:
         if k == 1:
             return np.full(right.shape, np.nan, complex)
         return np.concatenate([self._solve(points[[i]], right[[i]]) for i in range(k)])
+
+
+def refined_response(system: Realization, points: Array) -> Array:
+    """G at each point, as (points, outputs, inputs), to the accuracy that its entries allow."""
+    if len(system.C) < system.B.shape[1]:
+        return refined_response(system.dual(), points).transpose(0, 2, 1)
+    resolvent = Resolvent(system)
+    with np.errstate(all="ignore"):
+        parts = [system.C @ resolvent(points[part]) for part in resolvent.batches(len(points))]
+    return np.asarray(np.concatenate(parts) + system.D)

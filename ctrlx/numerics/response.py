@@ -37,7 +37,9 @@ def respond(system: Realization, points: Array) -> Array:
     for start in range(0, len(points), batch):
         chunk = points[start : start + batch]
         try:
-            values[start : start + batch] = C @ np.linalg.solve(shifted_matrices(A, chunk), B[None]) + D
+            values[start : start + batch] = (
+                C @ np.linalg.solve(shifted_matrices(A, chunk), B[None]) + D
+            )
         except LinAlgError:
             singly = [respond(system, s[None])[0] for s in chunk] if len(chunk) > 1 else np.nan
             values[start : start + batch] = singly

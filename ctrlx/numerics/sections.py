@@ -33,7 +33,9 @@ def cascade(ratio: Ratio, place: Callable[[complex], float] = lambda _: 0) -> Re
     sizes = np.abs([root for poles, zeros in pairs for root in poles + zeros if root] or [1.0])
     sections = [_section(poles, zeros, sizes.min()) for poles, zeros in pairs]
     points = np.unique(sizes) * (0.01 + 1j)
-    gains = np.array([_log_gain(zeros, points) - _log_gain(poles, points) for poles, zeros in pairs])
+    gains = np.array(
+        [_log_gain(zeros, points) - _log_gain(poles, points) for poles, zeros in pairs]
+    )
     order = sorted(_level_order(gains), key=lambda k: place(pairs[k][0][0]))
     A, B, C, D = reduce(product, (sections[k][0] for k in order))
     gain = scaled_float(num[0] if num else 0, ratio.den[0], -sum(e for _, e in sections))

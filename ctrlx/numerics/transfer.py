@@ -72,7 +72,9 @@ def _merged(ratios: Ratios, given: Realization, discrete: bool) -> Realization:
     return given if best.order >= given.order else balanced(best)
 
 
-def _reduced(ratios: Ratios, start: Realization, discrete: bool, is_checked: bool = True) -> Realization:
+def _reduced(
+    ratios: Ratios, start: Realization, discrete: bool, is_checked: bool = True
+) -> Realization:
     reduction = Reduction(start, discrete, _SHARING_TOL, partial(_truth, ratios))
     if not is_checked:
         reduction.require_match()
@@ -117,7 +119,9 @@ def _by_entries(ratios: Ratios, discrete: bool) -> Realization:
 
 def _truth(ratios: Ratios, points: Array) -> tuple[Array, Array]:
     known = {ratio: ratio.values_and_doubt(points) for ratio in {r for row in ratios for r in row}}
-    values, doubt = np.array([[known[ratio] for ratio in row] for row in ratios]).transpose(2, 3, 0, 1)
+    values, doubt = np.array([[known[ratio] for ratio in row] for row in ratios]).transpose(
+        2, 3, 0, 1
+    )
     return values, ULPS * doubt.real
 
 

@@ -48,7 +48,7 @@ class Twofold(NamedTuple):
 
 
 def _slices(matrix: Array, bits: int) -> tuple[Array, Array, Array]:
-    """The first and second `bits` bits of each row, counted from its largest entry, and the rest."""
+    """The first and second `bits` bits of each row, from its largest entry down, and the rest."""
     top = np.frexp(np.abs(matrix).max(axis=1, keepdims=True, initial=0))[1]
     first = np.ldexp(np.round(np.ldexp(matrix, bits - top)), top - bits)
     second = np.ldexp(np.round(np.ldexp(matrix - first, 2 * bits - top)), top - 2 * bits)

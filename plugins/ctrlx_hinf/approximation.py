@@ -148,7 +148,10 @@ def twoblock(
     """
     first = intake(R11, "R11", 2 * checks.MAX_STATES, exact_integrators=True)
     second = intake(
-        np.zeros((1, len(first.inputs))) if R21 is None else R21, "R21", 2 * checks.MAX_STATES, exact_integrators=True
+        np.zeros((1, len(first.inputs))) if R21 is None else R21,
+        "R21",
+        2 * checks.MAX_STATES,
+        exact_integrators=True,
     )
     models = same_time_base({"R11": first, "R21": second})
     if len(second.inputs) != len(first.inputs):

@@ -17,7 +17,7 @@ from ctrlx.numerics.realization import minimal_realization
 from ctrlx.numerics.statespace import Plant, Realization, close_loop, product
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import Model, SystemLike, intake, partition, computed_system
+from ctrlx.systems import Model, SystemLike, computed_system, intake, partition
 from ctrlx_hinf import checks, refusals
 from ctrlx_hinf.inner import BoundaryZero, Inner, inner_factor, zero_refusal
 from ctrlx_hinf.parametrization import Parts, stable_parameter, youla_parts

@@ -8,12 +8,15 @@ from numpy.linalg import LinAlgError
 
 from ctrlx.errors import InfeasibleError, NumericalError
 from ctrlx.numerics.linalg import Array, eigenvalues, largest
-from ctrlx.numerics.response import Response, boundary_points, respond
+from ctrlx.numerics.resolvent import refined_response
+from ctrlx.numerics.response import Response, boundary_points
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Realization, balanced
 
 MAX_STATES = 500
 _ACCURACY = 1e-6
+# Enough for the flanks of a few dozen resonances.
+_MOST_SAMPLES = 300
 
 
 @contextlib.contextmanager
@@ -34,12 +37,12 @@ class Samples:
     def __init__(self, discrete: bool, *systems: Realization) -> None:
         grids = [Response(balanced(G), discrete).grid(per_decade=2) for G in systems]
         omega = np.unique(np.concatenate(grids))[1:]
-        omega = omega[np.unique(np.linspace(0, len(omega) - 1, 40).astype(int))]
+        omega = omega[np.unique(np.linspace(0, len(omega) - 1, _MOST_SAMPLES).astype(int))]
         # Slightly off the resonances, in case a pole is on the boundary.
         self._points = boundary_points(omega * 0.993, discrete)
 
     def __call__(self, system: Realization) -> Array:
-        return respond(balanced(system), self._points)
+        return refined_response(balanced(system), self._points)
 
 
 def adjoint(values: Array) -> Array:

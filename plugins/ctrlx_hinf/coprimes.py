@@ -26,7 +26,7 @@ from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, state_balancing
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only, result
-from ctrlx.systems import Model, SystemLike, intake, computed_system
+from ctrlx.systems import Model, SystemLike, computed_system, intake
 from ctrlx_hinf import checks, refusals
 
 

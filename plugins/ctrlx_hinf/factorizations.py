@@ -17,7 +17,7 @@ from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Realization, balanced, product
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import SystemLike, intake, computed_system
+from ctrlx.systems import SystemLike, computed_system, intake
 from ctrlx_hinf import checks
 from ctrlx_hinf.inner import BoundaryZero, inner_factor, zero_refusal
 
@@ -122,7 +122,10 @@ def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
     >>> control.tf(3, [1, -1]).spectral_factor(5).dcgain().round(9)
     np.float64(4.0)
     """
-    model, gamma = intake(R, "R", checks.MAX_STATES, exact_integrators=True), arguments.positive_number(gamma, "gamma")
+    model, gamma = (
+        intake(R, "R", checks.MAX_STATES, exact_integrators=True),
+        arguments.positive_number(gamma, "gamma"),
+    )
     given, discrete = model.matrices, model.discrete
     checks.require_no_boundary_pole(given, discrete, "R")
     frame = Frame.around(discrete, given)

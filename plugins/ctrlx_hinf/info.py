@@ -24,7 +24,15 @@ from ctrlx.numerics.statespace import (
 )
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import result
-from ctrlx.systems import Model, Names, SystemLike, intake, numbered, same_time_base, computed_system
+from ctrlx.systems import (
+    Model,
+    Names,
+    SystemLike,
+    computed_system,
+    intake,
+    numbered,
+    same_time_base,
+)
 
 
 class Wrapping(NamedTuple):
@@ -56,7 +64,9 @@ class Controllers:
         """The system J for which the controllers are ``J.lft(Q)``."""
         nu, ny = self._shape
         J, y, u = self._wrapped(self._matrices())
-        return computed_system(J, self._plant.dt, y + numbered("from_Q", nu), u + numbered("to_Q", ny))
+        return computed_system(
+            J, self._plant.dt, y + numbered("from_Q", nu), u + numbered("to_Q", ny)
+        )
 
     @single_threaded
     def __call__(self, Q: SystemLike = 0) -> control.StateSpace:

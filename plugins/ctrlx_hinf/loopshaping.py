@@ -1,5 +1,6 @@
 """`ncfsyn` and `ncfmargin`: Glover and McFarlane's loop shaping."""
 
+import contextlib
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments, designs, plotting
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis
-from ctrlx.errors import InputError
+from ctrlx.errors import InputError, NumericalError
 from ctrlx.numerics.linalg import block, eigenvalues
 from ctrlx.numerics.norms import hinf_norm
 from ctrlx.numerics.response import Response, boundary_points, respond
@@ -20,17 +21,23 @@ from ctrlx.results import result
 from ctrlx.systems import (
     Model,
     SystemLike,
+    computed_system,
     intake,
     matrices_of,
     numbered,
     same_time_base,
-    computed_system,
 )
 from ctrlx_hinf import refusals
 from ctrlx_hinf.coprimes import graph_solution
 from ctrlx_hinf.info import HinfInfo, Wrapping
 from ctrlx_hinf.plants import Weight, optional, plant_and_weights, sized
+from ctrlx_hinf.problem import Penalties, Problem
+from ctrlx_hinf.solver import solve
+from ctrlx_hinf.standard import standard_form
 from ctrlx_hinf.synthesis import MAX_STATES, TIME_LIMIT, design
+
+# Two routes to the optimum must agree to this share. If not, the search over γ decides.
+_OPTIMUM_TOL = 1e-5
 
 
 @result
@@ -110,9 +117,7 @@ def ncfsyn(
     >>> round(control.tf(1, [1, 0]).ncfsyn(factor=1).gamma ** 2, 6)
     2.0
     """
-    plant, weights = plant_and_weights(
-        G, {"W1": optional(W1, 1), "W2": optional(W2, 1)}
-    )
+    plant, weights = plant_and_weights(G, {"W1": optional(W1, 1), "W2": optional(W2, 1)})
     if (factor := arguments.real_number(factor, "factor")) < 1:
         raise InputError(f"factor={factor:g} asks for a level below the optimum; give 1 or more")
     p, m = plant.matrices.D.shape
@@ -131,9 +136,9 @@ def ncfsyn(
     outputs = numbered("y", ny) + numbered("u", nu) + numbered("e", ny)
     model = Model(problem.whole(), plant.dt, inputs, outputs, states)
     refusals.require_stabilizable(problem, model.discrete, states)
-    optimum = _optimum(shaped, model.discrete)
     with Budget(time_limit, progress, "ncfsyn") as budget:
-        target = factor * optimum if factor > 1 + 1e-5 else None
+        optimum = _confirmed_optimum(shaped, problem, model.discrete, budget)
+        target = factor * optimum if factor > 1 + _OPTIMUM_TOL and optimum else None
         Ks, CL, gamma, info = design(
             model, problem, target, 1e-7 if target is None else 1e-3, budget
         )
@@ -144,9 +149,28 @@ def ncfsyn(
         controllers=replace(info.controllers, _wrapping=wrapping),
     )
     common = {field.name: getattr(info, field.name) for field in fields(info)}
-    details = LoopShapingInfo(**common, margin=1 / gamma, Gs=computed_system(shaped, plant.dt), Ks=Ks)
+    details = LoopShapingInfo(
+        **common, margin=1 / gamma, Gs=computed_system(shaped, plant.dt), Ks=Ks
+    )
     K = product(before, product(matrices_of(Ks), after))
     return Synthesis(computed_system(K, plant.dt, plant.outputs, plant.inputs), CL, gamma, details)
+
+
+def _confirmed_optimum(G: Realization, problem: Plant, discrete: bool, budget: Budget) -> float:
+    """The formula's value if the general problem bears it out, and else the search's bound."""
+    formula = np.nan
+    with contextlib.suppress(LinAlgError, NumericalError):
+        formula, form = _optimum(G, discrete), standard_form(problem, discrete)
+        regular, level = Problem(form.plant, Penalties()), formula / form.units.gain
+        below, above = (regular.test(level * (1 + k * _OPTIMUM_TOL)).feasible for k in (-1, 1))
+        if above and not below:
+            return formula
+    try:
+        best, lower, _ = solve(problem, discrete, None, _OPTIMUM_TOL, budget)
+    except LinAlgError:
+        return 0.0
+    assert best is not None
+    return formula if lower <= formula <= best.loop.gamma * (1 + _OPTIMUM_TOL) else lower
 
 
 def _optimum(G: Realization, discrete: bool) -> float:

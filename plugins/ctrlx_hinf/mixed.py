@@ -11,9 +11,10 @@ from ctrlx.errors import InfeasibleError
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, largest, real_schur, reorder_schur
 from ctrlx.numerics.riccati import Equation, solve_riccati
 from ctrlx.numerics.stability import format_pole, is_stable, margins
-from ctrlx.numerics.statespace import Plant, Realization, product, static
+from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop, product, static
 from ctrlx.numerics.threads import single_threaded
-from ctrlx.systems import Model, SystemLike, matrices_of, computed_system
+from ctrlx.systems import Model, SystemLike, computed_system, matrices_of
+from ctrlx_hinf import checks
 from ctrlx_hinf.info import HinfInfo, Weighted, Wrapping
 from ctrlx_hinf.plants import Weight, mixed_sensitivity_parts, mixed_sensitivity_plant
 from ctrlx_hinf.synthesis import MAX_STATES, TIME_LIMIT, design
@@ -74,11 +75,21 @@ def mixsyn(
     with Budget(time_limit, progress, "mixsyn") as budget:
         found = design(model, Plant.split(model.matrices, ny, nu), gamma, tol, budget)
     K = product(matrices_of(found.K), prefilter)
+    if prefilter.order:
+        _require_stable_loop(plant, K)
     wrapping = Wrapping(prefilter, static(np.eye(nu)), plant.outputs, plant.inputs)
     controllers = replace(found.info.controllers, _wrapping=wrapping)
     shown = Weighted(plant.matrices, K, weights)
     info = replace(found.info, controllers=controllers, _weighted=shown)
     return found._replace(K=computed_system(K, plant.dt, plant.outputs, plant.inputs), info=info)
+
+
+def _require_stable_loop(G: Model, K: Realization) -> None:
+    """The loop that was checked shared its internal model with W1. This one has K's own."""
+    loop = mixed_sensitivity_plant(G, {"W2": static(np.eye(len(G.inputs)))}).matrices
+    with checks.checked("the controller with its internal model"):
+        closed = close_loop(Plant.split(loop, *G.matrices.D.shape), K)
+        checks.require_stable("the closed loop", G.discrete, balanced(closed))
 
 
 def _require_stable(name: str, W: Realization, discrete: bool) -> None:

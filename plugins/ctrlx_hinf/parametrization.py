@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from ctrlx.errors import InputError
-from ctrlx.numerics.linalg import Array, block, eigenvalues
+from ctrlx.numerics.linalg import Array, block, eigenvalues, largest, power_of_two
 from ctrlx.numerics.realization import minimal_realization
 from ctrlx.numerics.stability import is_stable
 from ctrlx.numerics.statespace import Plant, Realization, close_loop, static
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only, result
-from ctrlx.systems import Model, SystemLike, intake, numbered, partition, computed_system
+from ctrlx.systems import Model, SystemLike, computed_system, intake, numbered, partition
 from ctrlx_hinf import checks
 from ctrlx_hinf.coprimes import stabilizing_gains
 from ctrlx_hinf.info import free_parameter
+
+# The loop comes out of states that cancel, so its gain counts down to this share of the peak.
+_ROLL_OFF = 1e-3
 
 
 class Parts(NamedTuple):
@@ -136,7 +139,8 @@ def youla(
     F, H = stabilizing_gains(Realization(plant.A, plant.B2, plant.C2, plant.D22), model, F, H)
     parts = youla_parts(plant, F, H)
     with checks.checked("the parametrization"):
-        _verified(plant, parts, static(np.zeros((nu, ny))), model.discrete)
+        for Q in (np.zeros((nu, ny)), _telling_parameter(plant, parts, model.discrete)):
+            _verified(plant, parts, static(Q), model.discrete)
     w, z = model.inputs[:-nu], model.outputs[:-ny]
     into, out_of = numbered("to_Q", ny), numbered("from_Q", nu)
     return Youla(
@@ -181,6 +185,21 @@ def youla_parts(plant: Plant, F: Array, H: Array) -> Parts:
     return Parts(J, T11, T12, T21)
 
 
+def _telling_parameter(plant: Plant, parts: Parts, discrete: bool) -> Array:
+    """A constant Q whose term is about as large as T11, as Q = 0 says nothing of T12 and T21."""
+    pattern, at = (
+        np.random.default_rng(0).normal(size=plant.D22.T.shape),
+        checks.Samples(discrete, parts.T11),
+    )
+    left, right = at(parts.T12), at(parts.T21)
+    pattern /= np.outer(
+        *(power_of_two(np.abs(M).max(axis=k)) for M, k in ((left, (0, 1)), (right, (0, 2))))
+    )
+    Q = pattern * (largest(at(parts.T11)) or 1) / (largest(left @ pattern @ right) or 1)
+    # I + D22 Q must stay far from singular.
+    return np.asarray(Q / max(1, 2 * largest(eigenvalues(Q @ plant.D22))))
+
+
 def _verified(
     plant: Plant, parts: Parts, Q: Realization, discrete: bool
 ) -> tuple[Realization, Realization]:
@@ -190,6 +209,7 @@ def _verified(
         raise LinAlgError("the closed loop is not stable")
     at = checks.Samples(discrete, closed)
     nominal, shaped = at(parts.T11), at(parts.T12) @ at(Q) @ at(parts.T21)
-    size = np.abs(nominal).max() + np.abs(shaped).max()
-    checks.require_equal("T11 + T12 Q T21", at(closed), nominal + shaped, size * np.ones((1, 1)))
+    size = (np.abs(nominal) + np.abs(shaped)).max(axis=(1, 2), keepdims=True)
+    size = np.maximum(size, _ROLL_OFF * size.max())
+    checks.require_equal("T11 + T12 Q T21", at(closed), nominal + shaped, size)
     return K, closed

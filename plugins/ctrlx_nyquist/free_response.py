@@ -1,4 +1,4 @@
-"""A stable system's response from given states, as a sum of terms with bounds for all later times."""
+"""A stable system's response from given states, as terms with bounds for all later times."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,9 @@ class FreeResponse:
         T, basis, sizes = slicot.block_diagonalize(T, np.eye(len(T)), 0.0)
         B, C = solve(basis, B), C @ basis
         poles, residues = [np.zeros(0, complex)], [np.zeros((0, *D.shape), complex)]
-        for own in (np.s_[end - size : end] for end, size in zip(sizes.cumsum(), sizes, strict=True)):
+        for own in (
+            np.s_[end - size : end] for end, size in zip(sizes.cumsum(), sizes, strict=True)
+        ):
             block = balanced(Realization(T[own, own], B[own], C[:, own], D))
             values, vectors = np.linalg.eig(block.A)
             if np.linalg.cond(vectors) > _WORST_CONDITION:

@@ -12,7 +12,7 @@ from scipy import signal
 from ctrlx.errors import InputError
 from ctrlx.numerics import bilinear
 from ctrlx.numerics.levelsets import crossings
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, eigenvalues
 from ctrlx.numerics.norms import between
 from ctrlx.numerics.response import (
     Response,
@@ -20,6 +20,7 @@ from ctrlx.numerics.response import (
     climb,
     distinct,
     largest_singular_values,
+    respond,
 )
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import Realization, balanced, diagonal, product, static
@@ -51,21 +52,20 @@ class Bound:
             raise InputError(f"bound must be a number, a system or a function, not {bound!r}")
 
     def _from_system(self, bound: Any) -> None:
-        ratio = (
-            bound
-            if isinstance(bound, control.TransferFunction)
-            else control.tf(intake(bound, "bound").system())
-        )
-        if not ratio.issiso() or not ratio.num[0][0].any():
+        is_ratio = isinstance(bound, control.TransferFunction) and bound.issiso()
+        is_improper = is_ratio and len(bound.num[0][0]) > len(bound.den[0][0])
+        proper = control.tf(bound.den[0][0], bound.num[0][0], bound.dt) if is_improper else bound
+        model = intake(proper, "bound")
+        G, period = balanced(model.matrices), model.period
+        if G.D.size > 1 or not (G.D.any() or (G.B.any() and G.C.any())):
             raise InputError("a system that is a bound must be SISO, and not zero")
-        num, den, period = ratio.num[0][0], ratio.den[0][0], float(ratio.dt or 0)
-        if not np.isfinite(np.append(num, den)).all() or (period and period != self._period):
-            raise InputError("the bound must have finite coefficients, and the plant's dt or 0")
-        self._function = _Gain(num, den, period)
-        roots = np.append(np.roots(num), np.roots(den)).astype(complex)
+        if period and period != self._period:
+            raise InputError("the bound must have the plant's dt or 0")
+        self._function = _Gain(G, period, is_improper)
+        roots = np.append(eigenvalues(G.A), model.system(G).zeros() if G.order else [])
         self.rates = np.log(roots[roots != 0]) if period else roots * (self._period or 1)
-        if len(num) >= len(den) and period == self._period:
-            self.inverse = intake(control.tf(den, num, period), "bound").matrices
+        if period == self._period and (is_improper or G.D.any()):
+            self.inverse = G if is_improper else G.inverse()
 
     def __call__(self, omega: Array) -> Array | float:
         if self._function is None:
@@ -80,15 +80,16 @@ class Bound:
 
 @dataclass(frozen=True)
 class _Gain:
-    num: Array
-    den: Array
+    """The gain of a system, or its reciprocal, against frequency in rad/s."""
+
+    system: Realization
     period: float
+    reciprocal: bool
 
     def __call__(self, omega: Array) -> Array:
         points = boundary_points(omega * (self.period or 1), bool(self.period))
-        return np.asarray(
-            np.abs(np.polyval(self.num, points)) / (np.abs(np.polyval(self.den, points)) + 1e-300)
-        )
+        gains = np.nan_to_num(np.abs(respond(self.system, points)[:, 0, 0]), nan=1e300)
+        return np.asarray(1 / (gains + 1e-300) if self.reciprocal else gains)
 
 
 def _applied(function: Callable[[Any], Any], omega: Array) -> Array:

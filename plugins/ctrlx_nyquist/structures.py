@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from ctrlx import arguments
+from ctrlx.coefficients import crowds_one
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import Realization
@@ -90,10 +91,12 @@ class Built(Structure):
 
     build: Callable[[Array], Any]
     shape: tuple[int, ...]
+    about_one: bool = False
 
     def theta(self, parameters: Array) -> Array:
         try:
-            theta = packed(plain_matrices(self.build(parameters.copy()), "build's result"))
+            K = self.build(parameters.copy())
+            theta = packed(plain_matrices(K, "build's result", self.about_one))
         except (ArithmeticError, ValueError) as error:
             raise LinAlgError(f"build failed at {parameters}: {error}") from error
         if theta.shape != self.shape:
@@ -281,6 +284,7 @@ def tunable_from(
         dt if K.order else None,
         build,
         packed(K).shape,
+        crowds_one(first),
     )
     try:
         structure.jacobian(values)

@@ -72,7 +72,9 @@ def _examined(
     strays = np.diff(intervals) ** 2 / 8 * first.bends
     is_followed = (strays < first.sizes)[:, :, None, None]
     ends = np.column_stack([ratio(terms.values.sum(axis=1)) for terms in (first, last)])
-    chord = np.maximum(*(ratio((terms.values * is_followed).sum(axis=1)) for terms in (first, last)))
+    chord = np.maximum(
+        *(ratio((terms.values * is_followed).sum(axis=1)) for terms in (first, last))
+    )
     bounds = chord + slope * np.minimum(strays, first.sizes).sum(axis=1)
     require_finite(ends, bounds)
     return ends, bounds

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import control
 import numpy as np
 
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, largest
 from ctrlx.numerics.passivity import dissipation, excess
-from ctrlx.numerics.statespace import Realization
+from ctrlx.numerics.statespace import Realization, state_balancing
 from ctrlx.results import result
 
 # How far M may be from semidefinite, relative to the terms that it is the sum of.
 ROUNDING = 1e-10
+# A row of nothing but rounding must not be scaled up until it counts, so each has this share of
+# the typical size of its kind, state or input.
+_FLOOR = 1e-5
 
 
 @result
@@ -54,16 +57,29 @@ def fault(
     G: Realization, discrete: bool, now: PiCoefficients, next_Gamma: Array | None = None
 ) -> str | None:
     """What keeps these from being pi-coefficients, if anything."""
+    # The floors below compare the states with each other, so they must be in like units.
+    scale = state_balancing(G)
     for name, matrix in (("Gamma", now.Gamma), ("Q", now.Q), ("the next Gamma", next_Gamma)):
-        if matrix is not None and not is_semidefinite(-matrix, np.abs(matrix)):
+        if matrix is not None and not is_storage(matrix, scale):
             return f"{name} has the negative eigenvalue {np.linalg.eigvalsh(matrix)[0]:.4g}"
     M, size = sharing_matrix(G, discrete, now, next_Gamma)
-    if not is_semidefinite(M, size):
+    units = np.append(scale, np.ones(len(G.D)))
+    outer, n = units * units[:, None], G.order
+    size = size * outer
+    # An input without feedthrough has no term of its own, and takes its size from its couplings.
+    states, cross = largest(size[:n, :n]), largest(size[:n, n:])
+    inputs = max(largest(size[n:, n:]), cross**2 / states if states else 0)
+    if not _is_semidefinite(M * outer, size, np.repeat([states, inputs], [n, len(G.D)])):
         return f"M has the positive eigenvalue {np.linalg.eigvalsh(M)[-1]:.4g}"
     return None
 
 
-def is_semidefinite(matrix: Array, size: Array) -> bool:
-    """A row of nothing but rounding must not be scaled up until it counts."""
-    floor = 1e-5 * size.max(initial=0) * np.eye(len(size))
-    return bool(np.isfinite(matrix).all()) and excess(matrix, size + floor) <= ROUNDING
+def is_storage(matrix: Array, scale: Array) -> bool:
+    """Whether a matrix is positive semidefinite, judged in the states x / scale."""
+    scaled = matrix * scale * scale[:, None]
+    return _is_semidefinite(-scaled, np.abs(scaled), np.full(len(scale), largest(scaled)))
+
+
+def _is_semidefinite(matrix: Array, size: Array, typical: Array) -> bool:
+    is_finite = bool(np.isfinite(matrix).all())
+    return is_finite and excess(matrix, size + np.diag(_FLOOR * typical)) <= ROUNDING

@@ -1,5 +1,6 @@
 """`pifeedback` and `pistable`: the stability of a loop from the coefficients of its two sides."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,8 +9,11 @@ import control
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ctrlx.errors import InfeasibleError, InputError
+from ctrlx.errors import InfeasibleError, InputError, NumericalError
+from ctrlx.numerics.linalg import eigenvalues, largest
 from ctrlx.numerics.modes import unstabilizable_mode
+from ctrlx.numerics.stability import margins
+from ctrlx.numerics.statespace import Plant, balanced, close_loop
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import Verdict, result
 from ctrlx.systems import SystemLike, intake, same_time_base
@@ -19,6 +23,8 @@ from ctrlx_pisharing.verification import coefficient_list
 
 _DECADES = np.arange(-6, 6.1, 0.5)
 _GOLDEN_STEPS = 30
+# A pole refutes a proof if it is unstable by more than this share of the fastest.
+_ROUNDING = 1e-12
 
 
 @result
@@ -162,14 +168,29 @@ def pistable(G: SystemLike, other: SystemLike | PiCoefficients) -> FeedbackVerdi
     # The widest overlap may lie far out, where the bound on the gain is poor.
     proofs = [_proof(first, second, at) for at in sorted({r, 0.0})] if overlap > 0 else []
     if verdict := min(filter(None, proofs), key=lambda proof: proof.gain, default=None):
+        _require_stable_members(first, second)
         return replace(verdict, _sides=sides)
     reason = "not proved: the two frontiers do not overlap. The loop may be stable all the same"
     return FeedbackVerdict(False, reason, math.inf, _sides=sides)
 
 
+def _require_stable_members(first: Side, second: Side) -> None:
+    """Hold a proof against the poles of the linear loops that it covers."""
+    discrete = any(side.model.discrete for side in (first, second) if side.model)
+    size = max((len(side.model.inputs) for side in (first, second) if side.model), default=1)
+    for G, K in itertools.product(first.members(size), second.members(size)):
+        plant = Plant(G.A, G.B[:, :0], -G.B, G.C[:0], G.C, G.D[:0, :0], G.D[:0], G.D[:, :0], -G.D)
+        try:
+            poles = eigenvalues(balanced(close_loop(plant, K)).A)
+        except LinAlgError:
+            continue
+        if margins(poles, discrete).min(initial=0) < -_ROUNDING * max(largest(poles), discrete):
+            raise NumericalError("the coefficients cover a loop that is unstable; rescale G")
+
+
 def _hidden_mode(given: Any, name: str) -> str | None:
     """The coefficients see only what the inputs reach and the outputs show."""
-    model = intake(given, name)
+    model = intake(given, name, exact_integrators=True)
     A, B, C, _ = model.matrices
     mode = unstabilizable_mode(A, B, model.discrete, 1e-10) or unstabilizable_mode(
         A.T, C.T, model.discrete, 1e-10

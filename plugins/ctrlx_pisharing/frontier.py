@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ctrlx import arguments, plotting
 from ctrlx.errors import InputError, NumericalError
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import Realization, diagonal, static
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only, result
 from ctrlx.systems import Model, SystemLike
@@ -49,6 +50,14 @@ class Side:
         if self.model:
             return inputs.typical_gain(self.model)
         return max(abs(k) for k in self.sector if math.isfinite(k)) or 1.0
+
+    def members(self, size: int) -> list[Realization]:
+        """The system, or the sector's finite ends, with `size` channels."""
+        ends = [static(np.array([[k]])) for k in self.sector if math.isfinite(k)]
+        return [
+            diagonal(*[G] * (size // len(G.D)))
+            for G in ([self.model.matrices] if self.model else ends)
+        ]
 
     def best(self, given: str, fixed: float) -> float:
         """The supremum of one coefficient for a value of the other."""

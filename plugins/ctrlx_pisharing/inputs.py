@@ -36,7 +36,9 @@ def systems_of(G: Any, name: str = "G") -> list[Model]:
     given = {f"{name}[{k}]": x for k, x in enumerate(G)} if is_list else {name: G}
     if not given:
         raise InputError(f"{name} is an empty list; give at least one system")
-    models = same_time_base({key: intake(x, key, MAX_STATES, exact_integrators=True) for key, x in given.items()})
+    models = same_time_base(
+        {key: intake(x, key, MAX_STATES, exact_integrators=True) for key, x in given.items()}
+    )
     first = next(iter(models.values())).matrices
     for key, model in models.items():
         require_square(model, key)

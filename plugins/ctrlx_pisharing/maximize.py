@@ -13,11 +13,12 @@ from ctrlx.budget import Budget
 from ctrlx.errors import InfeasibleError, InputError, NumericalError, warn
 from ctrlx.numerics.linalg import Array, largest, semidefinite_part
 from ctrlx.numerics.realization import equivalent_forms
+from ctrlx.numerics.statespace import state_balancing
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import read_only
 from ctrlx.systems import Model, SystemLike
 from ctrlx_pisharing import inputs, lmi, roots
-from ctrlx_pisharing.coefficients import PiCoefficients, fault, is_semidefinite, sharing_matrix
+from ctrlx_pisharing.coefficients import PiCoefficients, fault, is_storage, sharing_matrix
 from ctrlx_pisharing.levels import Level
 
 # How far below the supremum a certificate is sought, relatively.
@@ -142,7 +143,8 @@ def certified(
     """Coefficients just below the supremum that pass the check on every system."""
     _require_finite(level, given, fixed)
     n, size = models[0].matrices.order, _size(level.value, models[0], given)
-    objection = None
+    scale = state_balancing(models[0].matrices)
+    outer, objection = scale * scale[:, None], None
     # At the supremum itself Γ = 0 may do: for a gain, or where the supply is a square.
     attempts = [(level.value, False), *((level.value - share * size, True) for share in _BACK_OFFS)]
     if fixed < 0 and (gap := level.value - 1 / (4 * fixed)) <= 1e-4 * size:
@@ -152,7 +154,8 @@ def certified(
         try:
             Gamma = level.storage(value) if has_storage else np.zeros((n, n))
             # A state that stores next to nothing may come out with a little less than that.
-            Gamma = Gamma if is_semidefinite(-Gamma, np.abs(Gamma)) else semidefinite_part(Gamma)
+            if not is_storage(Gamma, scale):
+                Gamma = semidefinite_part(Gamma * outer) / outer
         except LinAlgError as error:
             objection = str(error)
             continue

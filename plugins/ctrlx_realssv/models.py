@@ -13,7 +13,7 @@ from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import static
 from ctrlx.results import read_only, result
-from ctrlx.systems import Model, Names, TimeBase, intake, numbered, same_time_base, computed_system
+from ctrlx.systems import Model, Names, TimeBase, computed_system, intake, numbered, same_time_base
 from ctrlx_realssv.expressions import Expression, Parameter, whole_power
 from ctrlx_realssv.lft import Lft, beside, series
 from ctrlx_realssv.matrices import entries_of, lft_of_entries
@@ -76,7 +76,9 @@ class UncertainSystem(Uncertain):
     def nominal(self) -> control.StateSpace:
         """The system with every parameter at its nominal value."""
         own = np.s_[self._lft.size :]
-        return computed_system(self._lft.matrices.part(own, own), self._dt, self._inputs, self._outputs)
+        return computed_system(
+            self._lft.matrices.part(own, own), self._dt, self._inputs, self._outputs
+        )
 
     def lftdata(self) -> LftData:
         """``(M, blocks, names)``: the known part, and a row [-r, 0] and a name per parameter."""

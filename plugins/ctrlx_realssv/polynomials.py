@@ -10,9 +10,12 @@ import control
 import numpy as np
 
 from ctrlx import arguments
+from ctrlx.coefficients import crowds_one
 from ctrlx.errors import InputError
+from ctrlx.numerics import exact
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import balanced
+from ctrlx.numerics.twofold import Twofold
 from ctrlx.systems import TimeBase
 from ctrlx_realssv import lft
 from ctrlx_realssv.expressions import Expression, Parameter, whole_power
@@ -143,7 +146,11 @@ def utf(num: Any, den: Any, dt: TimeBase = 0) -> UncertainSystem:
     into, out_of = np.zeros((n + 1, n + 1)), np.zeros((n + 1, 2))
     into[1:, :n], into[0, n], out_of[n, 1] = np.eye(n), 1, 1
     through = np.vstack([into[:n], np.zeros(n + 1)])
-    solved = _solved_for_last_input(lft_of_entries(rows), into, out_of, through)
+    coefficients = lft_of_entries(rows)
+    if crowds_one(control.tf(1, [getattr(c, "nominal", c) for c in bottom], dt) if n else None):
+        # The states are then the differences of ξ, each of which is added to the one before.
+        coefficients, through = _about_one(coefficients), through + np.diag([1] * n + [0])
+    solved = _solved_for_last_input(coefficients, into, out_of, through)
     system = solved.with_states(n)
     system = system._replace(matrices=balanced(system.matrices))
     return UncertainRatio(system, UncertainPolynomial(top, dt), UncertainPolynomial(bottom, dt))
@@ -158,6 +165,15 @@ def ratio(num: UncertainPolynomial, den: UncertainPolynomial, dt: TimeBase) -> U
     for section in sections[1:]:
         system = lft.series(utf(1, section.coefficients, dt).lft_form, system)
     return UncertainRatio(system, replace(num, dt=dt), replace(den, dt=dt))
+
+
+def _about_one(rows: lft.Lft) -> lft.Lft:
+    """Rows of coefficients in powers of z - 1. The shift cancels most digits, so it is precise."""
+    k, size = rows.size, rows.shape[1]
+    shift = np.array([exact.shifted(unit) for unit in np.eye(size, dtype=int).tolist()], float)
+    D = rows.matrices.D
+    moved = Twofold.of(D[:, k:]).times(Twofold.of(shift)).rounded()
+    return rows._replace(matrices=rows.matrices._replace(D=np.hstack([D[:, :k], moved])))
 
 
 def _solved_for_last_input(rows: lft.Lft, into: Array, out_of: Array, through: Array) -> lft.Lft:

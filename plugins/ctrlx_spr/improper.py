@@ -47,7 +47,9 @@ def as_transfer_function(G: Any) -> Any:
     if isinstance(G, signal.TransferFunction | signal.ZerosPolesGain) and G.outputs == 1:
         ratio = G.to_tf()
         return control.tf(
-            arguments.coefficients(ratio.num, "G"), arguments.coefficients(ratio.den, "G"), G.dt or 0
+            arguments.coefficients(ratio.num, "G"),
+            arguments.coefficients(ratio.den, "G"),
+            G.dt or 0,
         )
     return G
 

@@ -115,7 +115,9 @@ def _certified(
     for form in equivalent_forms(system, discrete):
         G = form._replace(D=symmetric_part(form.D))
         try:
-            return form, _certificate(G, discrete, test if form is system else type(test)(G, discrete))
+            return form, _certificate(
+                G, discrete, test if form is system else type(test)(G, discrete)
+            )
         except LinAlgError as error:
             objection = error
     raise LinAlgError(objection)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import ctrlx
+import precise
 from ctrlx.testing import random_system
 from helpers import TIME_BASES, assert_honest, frequencies, is_stable, response
 
@@ -125,8 +126,11 @@ def test_an_unstable_plant_with_a_delay_is_a_regular_problem(delay, order):
 def test_the_bump_beside_a_nearly_cancelled_resonance_is_measured():
     G = (100 / (s * s + 0.2 * s + 100)) ** 2 / (s + 2)
     W1, W3 = ctrlx.makeweight(1e4, 1, 0.5, order=2), ctrlx.makeweight(0.1, 5, 10)
-    _, CL, gamma, _ = G.mixsyn(W1, None, W3, progress=False)
-    gains = np.linalg.norm(response(CL, np.linspace(9, 11, 2001)), 2, axis=(1, 2))
+    K, _, gamma, _ = G.mixsyn(W1, None, W3, progress=False)
+    # In doubles, the closed loop's own response has a noise of 1e-4 here.
+    omega = 10 + np.sinh(np.linspace(-3, 3, 101)) / 10
+    g, k, w1, w3 = (precise.response(part, omega).ravel() for part in (G, K, W1, W3))
+    gains = np.hypot(np.abs(w1), np.abs(w3 * g * k)) / np.abs(1 + g * k)
     assert gains.max() <= gamma * (1 + 1e-5)
 
 
