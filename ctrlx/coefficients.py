@@ -72,7 +72,7 @@ def warn_if_undetermined(
             f"rounding in the coefficients of {name} can change its response {amount}, so they no "
             f"longer determine the answer, which holds for them as given. {remedy(discrete)}"
         )
-    elif (pole := doubtful_pole(realized, discrete)) is not None:
+    elif (pole := doubtful_pole(ratios, realized, discrete)) is not None:
         warn(
             f"the entries of {name} seem to share a mode at {format_pole(pole, discrete)}, but "
             f"their coefficients do not determine it, so its copies are kept. {remedy(discrete)}"

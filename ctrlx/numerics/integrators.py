@@ -7,7 +7,7 @@ import numpy as np
 from ctrlx.numerics import exact
 from ctrlx.numerics.exact_roots import root_scales, rough_roots
 from ctrlx.numerics.linalg import EPS, largest
-from ctrlx.numerics.ratios import MOST_EXAMINED, ULPS, Ratio
+from ctrlx.numerics.ratios import MOST_EXAMINED, ULPS, Ratio, term_sizes
 from ctrlx.numerics.stability import APART, integrators_among
 
 # A conversion from state space changes A by this share of its fastest pole.
@@ -68,3 +68,9 @@ def relative_doubt(ratio: Ratio, discrete: bool) -> float:
     settled = with_exact_integrators(ratio, discrete) if discrete else ratio
     values, doubt = ratio.values_and_doubt(settled.test_points(discrete))
     return float(np.nanmax(doubt / (np.abs(values) + 1e-300), initial=0))
+
+
+def crowding(ratio: Ratio) -> float:
+    """The condition number of a sampled denominator, at the frequencies of its poles."""
+    points = with_exact_integrators(ratio, True).test_points(True)
+    return float(term_sizes([ratio.den], ratio.den, points).max())

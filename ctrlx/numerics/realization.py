@@ -34,8 +34,6 @@ _LOOSEST_COUPLING = 1e-2
 # Merging a mode that cancels exactly can cost digits far down a steep roll-off. A marginal mode
 # that is left double costs more, as no controller can stabilize it.
 _LAST_RESORT = 1e-4
-# Copies that differ by less than this share are more likely rounding than physics.
-_SUSPECT_COUPLING = 1e-5
 
 
 def staircase_by_clusters(A: Array, B: Array, C: Array, tol: float) -> tuple[Array, Array, Array]:
@@ -213,13 +211,13 @@ class Reduction:
             steps.project(coupling, coupling)
             self._take(steps.system)
 
-    def doubtful_pole(self) -> complex | None:
-        """A marginal mode that seems to be there twice, although no merge passed the check."""
+    def doubtful_pole(self, coupling: float) -> complex | None:
+        """A marginal mode that is there twice but for this share, although no merge passed."""
         if not 1 < self._current.order <= _MOST_STATES_BY_CLUSTERS:
             return None
         steps = Cancellation(self._current, self._discrete, self._reference, self._is_marginal)
         with np.errstate(all="ignore"), contextlib.suppress(LinAlgError):
-            pole = steps.spare_pole(_SUSPECT_COUPLING)
+            pole = steps.spare_pole(coupling)
             return None if pole is None else pole + self._discrete
         return None
 

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 
 from ctrlx.numerics import exact
 from ctrlx.numerics.exact_roots import rough_roots
-from ctrlx.numerics.integrators import with_exact_integrators
-from ctrlx.numerics.linalg import Array, largest
+from ctrlx.numerics.integrators import crowding, with_exact_integrators
+from ctrlx.numerics.linalg import EPS, Array, largest
 from ctrlx.numerics.ratio_forms import built, column_form, companion, plain_form
 from ctrlx.numerics.ratios import ULPS, Ratio
 from ctrlx.numerics.realization import Reduction
@@ -27,6 +27,12 @@ Group: TypeAlias = dict[int, Ratio]
 Form: TypeAlias = Callable[[Sequence[Ratio]], Realization]
 # Entries that come from one model agree on its modes to about this, after a conversion.
 _SHARING_TOL = 1e-9
+# Copies that differ by less than the first share are more likely rounding than physics. Where
+# sampled poles crowd, that holds up to the second.
+_SUSPECT_COUPLINGS = 1e-5, 1e-1
+# Sampling rounds a numerator at the denominator's size. If it was scaled afterwards, nothing shows
+# how small its gain was then, so this is assumed: metres for newtons.
+_SMALL_GAIN = 1e-6
 # Poles within this relative distance may be one.
 _CLOSE = 1e-2
 # A second attempt, from separate entries, takes a few seconds at this order.
@@ -53,11 +59,13 @@ def realize(ratios: Ratios, discrete: bool, check_size: Callable[[int], None]) -
     return merged
 
 
-def doubtful_pole(system: Realization, discrete: bool) -> complex | None:
+def doubtful_pole(ratios: Ratios, system: Realization, discrete: bool) -> complex | None:
     """A pole that is not clearly stable, and that the entries seem to share but were left with."""
     if system.D.size == 1 or not _has_close_poles(system, discrete):
         return None
-    return Reduction(system, discrete, _SHARING_TOL).doubtful_pole()
+    worst = max(map(crowding, {r for row in ratios for r in row})) if discrete else 0
+    coupling = float(np.clip(EPS * worst / _SMALL_GAIN, *_SUSPECT_COUPLINGS))
+    return Reduction(system, discrete, _SHARING_TOL).doubtful_pole(coupling)
 
 
 def _merged(ratios: Ratios, given: Realization, discrete: bool) -> Realization:

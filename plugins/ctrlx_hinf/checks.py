@@ -7,16 +7,18 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import InfeasibleError, NumericalError
-from ctrlx.numerics.linalg import Array, eigenvalues, largest
+from ctrlx.numerics.linalg import EPS, Array, eigenvalues, largest
 from ctrlx.numerics.resolvent import refined_response
 from ctrlx.numerics.response import Response, boundary_points
-from ctrlx.numerics.stability import format_pole, is_stable, margins
+from ctrlx.numerics.stability import format_pole, integrators_among, is_stable, margins
 from ctrlx.numerics.statespace import Realization, balanced
 
 MAX_STATES = 500
 _ACCURACY = 1e-6
 # Enough for the flanks of a few dozen resonances.
 _MOST_SAMPLES = 300
+# The error of an eigenvalue problem, in units of the last place of its matrix.
+_ROUNDINGS = 10
 
 
 @contextlib.contextmanager
@@ -80,6 +82,9 @@ def require_no_boundary_pole(system: Realization, discrete: bool, name: str) -> 
     poles = eigenvalues(A)
     sizes = 1.0 if discrete else np.abs(poles)
     critical = np.abs(margins(poles, discrete)) <= 1e-11 * sizes + 1e-14 * largest(A)
+    # Rounding scatters a multiple integrator far beyond that.
+    origin = integrators_among(poles - discrete, largest(A), _ROUNDINGS * EPS * largest(A))
+    poles, critical = np.where(origin, discrete, poles), critical | origin
     if critical.any():
         raise InfeasibleError(
             f"{name} has a pole on the stability boundary, at "
