@@ -21,6 +21,8 @@ from ctrlx_nyquist.solving import Solution
 
 _MOST_DRAWN = 12
 _RUNAWAY = 1e9
+# A ratio this close to 1 may be inside the reserve that the search keeps.
+_AT_LIMIT = 1e-3
 
 
 def require_stable(solution: Solution, out_of_time: bool) -> Assessment:
@@ -59,6 +61,9 @@ def design_of(
     if not progress.converged:
         cause = "Ctrl-C" if progress.interrupted else "the limit on time or steps"
         warn(f"{cause} ended the search; this is the best design so far, and it has been checked")
+    elif problem.costs and progress.stage and checked.feasible:
+        progress.converged = False
+        _warn_of_no_room(problem, checked)
     _warn_of_runaway(problem, progress.x)
     K = to_system(checked.K, common_model(plants, problem.structure).dt, *plants.controller_names)
     parameters = FrozenDict(dict(zip(problem.structure.names, progress.x.tolist(), strict=True)))
@@ -76,6 +81,15 @@ def design_of(
         _evidence(len(problem.scenarios), margin),
     )
     return Design(*outcome, parameters, *robustness, *_pictures(problem, checked))
+
+
+def _warn_of_no_room(problem: Problem, checked: Assessment) -> None:
+    """The search keeps a reserve to every limit, and never reaches the cost without it."""
+    limit = "a goal is at its very limit; relax it a little"
+    if checked.violation < 1 - _AT_LIMIT:
+        pole = format_pole(checked.worst_pole, problem.scenarios[0].discrete)
+        limit = f"the pole at {pole} is at the edge of the region; damp it, or widen the region"
+    warn(f"the design is feasible, but its cost was not minimized, as {limit}")
 
 
 def _warn_of_runaway(problem: Problem, x: Array) -> None:

@@ -147,3 +147,10 @@ def test_the_youla_route_stops_short_of_an_optimum_that_needs_infinite_gain(targ
     design = ctrlx.hinfsyn(P, 1, 1, target, method="youla")
     assert design.gamma < bound
     assert is_stable(P.lft(design.K))
+
+
+def test_integrators_that_rounding_has_scattered_are_still_on_the_boundary():
+    U = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    R = ct.ss(U @ [[0, 1, 0], [0, 0, 1], [0, 0, 300]] @ U.T, U[:, 2:], U[:, :1].T, 0)
+    with pytest.raises(ctrlx.InfeasibleError, match="stability boundary, at s = 0"):
+        R.nehari()

@@ -137,3 +137,13 @@ def test_the_bump_beside_a_nearly_cancelled_resonance_is_measured():
 def test_constant_entries_of_a_transfer_matrix_are_no_poles():
     P = (1 / (s + 1)).augw(ctrlx.makeweight(100, 1, 0.5), 0.1)
     assert ct.tf(P).hinfsyn(1, 1).gamma == pytest.approx(P.hinfsyn(1, 1).gamma, rel=1e-3)
+
+
+@pytest.mark.parametrize("empty", [[], (), np.zeros((0, 0))])
+def test_an_empty_weight_is_none_as_in_matlab(empty):
+    G, W = ct.tf(1, [1, 1]), ct.tf([1, 2], [2, 0.1])
+    assert G.augw(W, 0.1, empty).output_labels == G.augw(W, 0.1).output_labels
+    assert G.mixsyn(empty, 0.1, W).gamma == G.mixsyn(None, 0.1, W).gamma
+    assert G.ncfsyn(W, empty).gamma == G.ncfsyn(W).gamma
+    with pytest.raises(ctrlx.InputError, match="at least one"):
+        G.mixsyn(empty, empty, empty)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ctrlx
+import precise
 from ctrlx import ureal, uss, utf
 from ctrlx.testing import random_system
 from helpers import TIME_BASES, same_response
@@ -180,3 +181,9 @@ def test_an_ideal_pid_multiplies_a_ratio():
         uss(-m, 1, 1, 0) * pid
     with pytest.raises(ctrlx.InputError, match="improper"):
         (m * (s + 1)).feedback()
+
+
+def test_an_uncertain_ratio_at_ten_kilohertz_keeps_its_digits():
+    G = ct.tf(1, np.poly([-1, -3, -20])).sample(1e-4)
+    found = utf([ureal("k", 1, percent=10)], G.den[0][0], G.dt)
+    assert precise.error(found.nominal, ct.tf(1, G.den[0][0], G.dt), [0.1, 2, 50]) < 1e-7

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 import ctrlx
+import precise
 from ctrlx.testing import check_operation, random_system
 from helpers import TIME_BASES, same_response
+from zoo import PLANTS, s
 
 
 @pytest.mark.parametrize("dt", TIME_BASES)
@@ -34,3 +36,50 @@ def test_names_and_time_base_are_kept():
     check_operation(ctrlx.minimal)
     G = ct.tf([1, -0.5], [1, -0.5], 0.2, inputs="force", outputs="speed").minimal()
     assert (G.nstates, G.dt, G.input_labels, G.output_labels) == (0, 0.2, ["force"], ["speed"])
+
+
+@pytest.mark.parametrize("plant", PLANTS)
+def test_no_state_of_a_physical_plant_is_lost_and_every_copy_is(plant):
+    G, rate = PLANTS[plant].ss, PLANTS[plant].rate
+    for system in (
+        G,
+        G + G,
+        G.sample(0.01 / rate),
+        G.sample(0.01 / rate) * 2 - G.sample(0.01 / rate),
+    ):
+        reduced = system.minimal()
+        assert reduced.nstates == G.nstates
+        assert precise.error(reduced, system, rate * np.array([1e-2, 0.8, 50])) < 1e-7
+
+
+@pytest.mark.parametrize("convert", [ct.tf, ct.ss])
+def test_what_really_cancels_goes(convert):
+    G = convert((s + 2) * (s + 30) / ((s + 1) * (s + 500)))
+    L = convert(40 / (s * (s + 1) * (0.01 * s + 1)))
+    K = convert(1e3 * (s + 0.1) * (s + 20) / (s * (s + 1e3) * (s + 1e6)))
+    for one in (G * G**-1, ct.feedback(1, L) + ct.feedback(L)):
+        assert one.minimal().nstates == 0
+        assert one.minimal().D == pytest.approx(1)
+    assert (K + K).minimal().nstates == 3
+    assert precise.error((K + K).minimal(), K + K, [1e-3, 3, 1e5, 1e8]) < 1e-7
+
+
+@pytest.mark.parametrize(
+    "G",
+    [
+        1e4 + 1 / (s + 1),
+        1 / (s + 1) + 1e-12 / s,
+        1 / (s + 1) + 1e-9 / (s**2 + 2e-6 * s + 1),
+        (s + 1e-6) / (s * (s + 1e3)),
+        1 / (s**3 * (s + 1e4)),
+    ],
+)
+def test_a_mode_that_shows_at_any_frequency_stays(G):
+    assert G.minimal().nstates == ct.ss(G).minimal().nstates == len(G.den[0][0]) - 1
+
+
+@pytest.mark.parametrize("rate", [1e-4, 1, 1e5])
+def test_tol_is_a_relative_distance_and_bounds_the_change(rate):
+    G = (s + 1.00001 * rate) / ((s + rate) * (s + 7 * rate))
+    assert (G.minimal(1e-7).nstates, G.minimal(1e-4).nstates) == (2, 1)
+    assert precise.error(G.minimal(1e-4), G, rate * np.geomspace(1e-3, 1e3, 7)) < 1e-4

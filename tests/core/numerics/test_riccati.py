@@ -6,6 +6,7 @@ from numpy.linalg import LinAlgError
 from scipy import linalg
 
 import ctrlx
+import precise
 from ctrlx.numerics import slicot
 from ctrlx.testing import random_system
 
@@ -86,3 +87,28 @@ def test_a_failed_reordering_is_a_numerical_error(monkeypatch):
     monkeypatch.setattr("ctrlx.numerics.riccati_solvers.ordqz", fail)
     with pytest.raises(ctrlx.NumericalError):
         ctrlx.riccati(0.5, 1, 1, -100, discrete=True, method="subspace")
+
+
+def precise_solution(A, B, Q, X):
+    """Newton's steps in 60 digits on the discrete equation with R = 1, from a stabilizing X."""
+    A, B, Q, X = (precise.context.matrix(M.tolist()) for M in (A, B, Q, X))
+    for _ in range(6):
+        K = B.T * X * A / (1 + (B.T * X * B)[0])
+        F, X = A - B * K, Q + K.T * K
+        for _ in range(40):
+            X, F = X + F.T * X * F, F * F
+    return precise.rounded(X).real
+
+
+@pytest.mark.parametrize("method", [None, "subspace"])
+@pytest.mark.parametrize(("order", "dt"), [(2, 1e-4), (3, 1e-2), (3, 1e-3), (4, 1e-2), (4, 1e-3)])
+def test_poles_that_crowd_one_give_the_right_solution_or_none(order, dt, method):
+    den = np.poly([np.exp(-dt)] * order)
+    A, B, Q = linalg.companion(den), np.eye(order, 1), np.zeros((order, order))
+    Q[-1, -1] = dt ** (2 * order)
+    try:
+        X = ctrlx.riccati(A, B, Q, 1, discrete=True, method=method)
+    except ctrlx.NumericalError:
+        assert order > 2
+    else:
+        assert np.abs(X - precise_solution(A, B, Q, X)).max() <= 1e-6 * np.abs(X).max()
