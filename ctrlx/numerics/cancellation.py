@@ -19,6 +19,7 @@ from ctrlx.numerics.hankel import decoupled
 from ctrlx.numerics.linalg import Array, largest, real_schur, reorder_schur
 from ctrlx.numerics.modes import staircase_basis
 from ctrlx.numerics.statespace import Realization, balanced
+from ctrlx.numerics.suspects import suspect_poles
 from ctrlx.numerics.triangular import flipped, nilpotent_form, rotated, schur_form, schur_poles
 
 # From a form and a cluster of the first poles to forms without some states that the inputs miss.
@@ -27,6 +28,8 @@ _Proposer: TypeAlias = Callable[[Realization, Array], Iterable[Realization]]
 _GAPS = 2e-2, 1e-5, 1e-9
 # Couplings are tried from the level of rounding up, in these steps.
 _STRICTEST, _STEP = 1e-14, 100.0
+# Up to this order, trying every cluster takes a fraction of a second.
+_MOST_STATES_UNSCREENED = 30
 
 
 class Cancellation:
@@ -52,6 +55,11 @@ class Cancellation:
         self._is_integrator = np.abs(self._poles) <= 3 * reference.ring
         poles = np.where(self._is_integrator, 0, self._poles.real + 1j * np.abs(self._poles.imag))
         self._clusters = [members for members in _clusters(poles) if wanted(poles[members])]
+        if self._clusters and system.order > _MOST_STATES_UNSCREENED:
+            suspects = suspect_poles(self._form, reference.allowed)
+            is_suspect = self._is_integrator.copy()
+            is_suspect[np.abs(suspects[:, None] - self._poles).argmin(axis=1)] = True
+            self._clusters = [members for members in self._clusters if is_suspect[members].any()]
 
     @property
     def system(self) -> Realization:

@@ -56,7 +56,7 @@ class Reference:
         slowest = _slowest(rates, system.A)
         sweep, (flanks, is_close) = _sweep(rates, slowest, discrete), _flanks(rates)
         omega = np.append(sweep, flanks)
-        self._allowed, self._swept = allowed, len(sweep)
+        self.allowed, self._swept = allowed, len(sweep)
         self._points = boundary_points(omega, discrete)
         self._values, terms, noise = _measured(system, self._points)
         # Moving the scattered integrators to the origin changes the response by this share.
@@ -92,16 +92,16 @@ class Reference:
     def allowing(self, allowed: float) -> "Reference":
         """The same, with another share of the gain allowed."""
         other = copy.copy(self)
-        other._allowed = allowed
+        other.allowed = allowed
         return other
 
     def matches(self, candidate: Realization) -> bool:
         """Whether the candidate is within the tolerance at every point."""
-        return self._is_within(candidate, self._values, self._allowed)
+        return self._is_within(candidate, self._values, self.allowed)
 
     def refitted(self, candidate: Realization) -> Realization:
         """The candidate with B, and then C, moved to where it fits best within the tolerance."""
-        tolerance = self._allowed * self._gains + self._excused
+        tolerance = self.allowed * self._gains + self._excused
         counts = np.isfinite(tolerance).all(axis=(1, 2))
         points, values = self._points[counts], self._values[counts]
         weights = 1 / (tolerance[counts] + 1e-300)
