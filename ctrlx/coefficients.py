@@ -10,16 +10,17 @@ from scipy import signal
 from ctrlx import arguments
 from ctrlx.errors import InputError, warn
 from ctrlx.numerics.integrators import relative_doubt
-from ctrlx.numerics.linalg import Array, spectral_norm
+from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.ratio_forms import suits_companion
-from ctrlx.numerics.ratios import Ratio
+from ctrlx.numerics.ratios import Ratio, values_and_doubt
 from ctrlx.numerics.stability import format_pole
-from ctrlx.numerics.statespace import Realization
-from ctrlx.numerics.transfer import doubtful_pole
+from ctrlx.numerics.transfer import Realized
 
 _Pair: TypeAlias = tuple[Array, Array]
 # Coefficients whose last places can change the response by this share no longer hold the model.
-_UNDETERMINED = 0.1
+UNDETERMINED = 0.1
+# A merge that changes the response by more than this share, as far as anyone plots it, is reported.
+_SILENT_CHANGE = 1e-3
 
 
 def is_ratio(system: Any) -> bool:
@@ -62,20 +63,26 @@ def _pair(num: Any, den: Any, name: str) -> _Pair:
 
 
 def warn_if_undetermined(
-    ratios: list[list[Ratio]], realized: Realization, name: str, discrete: bool
+    ratios: list[list[Ratio]], realized: Realized, name: str, discrete: bool
 ) -> None:
     """Say so if rounding the coefficients has cost the model."""
     doubt = max(relative_doubt(ratio, discrete) for ratio in {r for row in ratios for r in row})
-    if doubt > _UNDETERMINED:
+    if doubt > UNDETERMINED:
         amount = f"by {doubt:.0%}" if doubt < 1 else "entirely"
         warn(
             f"rounding in the coefficients of {name} can change its response {amount}, so they no "
             f"longer determine the answer, which holds for them as given. {remedy(discrete)}"
         )
-    elif (pole := doubtful_pole(ratios, realized, discrete)) is not None:
+    elif (pole := realized.doubtful_pole) is not None:
         warn(
             f"the entries of {name} seem to share a mode at {format_pole(pole, discrete)}, but "
             f"their coefficients do not determine it, so its copies are kept. {remedy(discrete)}"
+        )
+    elif realized.change > _SILENT_CHANGE:
+        warn(
+            f"the entries of {name} share a mode but for the rounding of their coefficients. As "
+            f"one mode, it changes their response by {realized.change:.1%} a decade below the "
+            f"other poles, and by more further down. {remedy(discrete)}"
         )
 
 
@@ -88,13 +95,9 @@ def crowds_one(system: Any) -> bool:
     return about_one and not in_z
 
 
-def doubt_at(system: Any, point: complex) -> float:
-    """How much the coefficients' last places can change the response there; 0 in state space."""
-    if not is_ratio(system):
-        return 0.0
-    rows = ratios_of(system, "the system", sys.maxsize)
-    doubt = [[ratio.values_and_doubt(np.array([point]))[1][0] for ratio in row] for row in rows]
-    return spectral_norm(np.nan_to_num(doubt))
+def doubt_at(system: Any, points: Array) -> Array:
+    """How much the coefficients' last places can change each entry, at each point."""
+    return np.nan_to_num(values_and_doubt(ratios_of(system, "the system", sys.maxsize), points)[1])
 
 
 def remedy(discrete: bool) -> str:

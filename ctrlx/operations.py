@@ -11,7 +11,7 @@ from ctrlx.diagnosis import instability
 from ctrlx.errors import InputError, warn
 from ctrlx.hookspecs import Export, hookimpl
 from ctrlx.numerics import norms, realization, riccati_solvers
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, spectral_norm
 from ctrlx.numerics.riccati import Equation, RiccatiSolver, solve_riccati
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.polytopes import kharitonov, polytope_stability
@@ -81,7 +81,9 @@ def hinfnorm(sys: SystemLike, tol: float = 1e-8) -> PeakGain:
         return PeakGain(gain, frequency, instability(model, coefficients.is_ratio(sys)))
     if np.isfinite(frequency) and gain > 0:
         point = np.exp(1j * frequency) if model.discrete else 1j * frequency
-        error = norms.rounding_error(model.matrices, point) + coefficients.doubt_at(sys, point)
+        error = norms.rounding_error(model.matrices, point)
+        if coefficients.is_ratio(sys):
+            error += spectral_norm(coefficients.doubt_at(sys, np.array([point]))[0])
         if error > max(_SILENT_DOUBT, tol) * gain:
             warn(
                 f"rounding in the coefficients of sys can change its norm by {error / gain:.0e} "

@@ -169,8 +169,8 @@ def _from_ratios(system: Any, name: str, max_states: int, exact_integrators: boo
         raise NumericalError(
             f"{name} could not be put in state space ({error}). {coefficients.remedy(discrete)}"
         ) from None
-    arguments.within_limit(found.order, max_states, name)
-    return Realization(*(arguments.real_array(M, f"{name} in state space") for M in found))
+    arguments.within_limit(found.system.order, max_states, name)
+    return Realization(*(arguments.real_array(M, f"{name} in state space") for M in found.system))
 
 
 def same_time_base(models: dict[str, Model]) -> dict[str, Model]:

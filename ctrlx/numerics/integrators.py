@@ -11,7 +11,7 @@ from ctrlx.numerics.ratios import MOST_EXAMINED, ULPS, Ratio, term_sizes
 from ctrlx.numerics.stability import APART, integrators_among
 
 # A conversion from state space changes A by this share of its fastest pole.
-_CONVERSION = 100 * EPS
+_CONVERSION = 1000 * EPS
 
 
 def with_exact_integrators(ratio: Ratio, discrete: bool) -> Ratio:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -75,6 +75,17 @@ class Ratio(NamedTuple):
         pairs = [(abs(a), abs(b)) for a, b in zip(self.num, self.den, strict=True) if a]
         is_difference = len(pairs) > 1 and all((a & -a) << 55 > b and a << 20 < b for a, b in pairs)
         return [b if a else 0 for a, b in zip(*self, strict=True)] if is_difference else self.num
+
+
+Ratios: TypeAlias = Sequence[Sequence[Ratio]]
+
+
+def values_and_doubt(ratios: Ratios, points: Array) -> tuple[Array, Array]:
+    """`Ratio.values_and_doubt` for a matrix, as two arrays (points, outputs, inputs)."""
+    known = {ratio: ratio.values_and_doubt(points) for ratio in {r for row in ratios for r in row}}
+    both = np.array([[known[ratio] for ratio in row] for row in ratios])
+    values, doubt = both.transpose(2, 3, 0, 1)
+    return values, doubt.real
 
 
 @lru_cache(maxsize=64)

@@ -32,7 +32,8 @@ _MARGINAL_DAMPING = 1e-5
 # Coefficients that leave a coupling in more doubt than this no longer show what is shared.
 _LOOSEST_COUPLING = 1e-2
 # Merging a mode that cancels exactly can cost digits far down a steep roll-off. A marginal mode
-# that is left double costs more, as no controller can stabilize it.
+# that is left double costs more, as no controller can stabilize it. This is only for equal poles:
+# of two that differ by as much, a controller would stabilize only one.
 _LAST_RESORT = 1e-4
 
 
@@ -199,14 +200,12 @@ class Reduction:
         if not 1 < self._current.order <= _MOST_STATES_BY_CLUSTERS:
             return
         loose = self._reference.without_depths().loosened()
-        for reference, coupling, refits in (
-            (loose, _LOOSEST_COUPLING, False),
-            (loose, _LOOSEST_COUPLING, True),
-            (loose.allowing(_LAST_RESORT), self._tol, False),
+        for reference, coupling, wanted, refits in (
+            (loose, _LOOSEST_COUPLING, self._is_marginal, False),
+            (loose, _LOOSEST_COUPLING, self._is_marginal, True),
+            (loose.allowing(_LAST_RESORT), self._tol, self._is_one_marginal_pole, False),
         ):
-            steps = Cancellation(
-                self._current, self._discrete, reference, self._is_marginal, refits
-            )
+            steps = Cancellation(self._current, self._discrete, reference, wanted, refits)
             steps.eliminate(coupling)
             steps.project(coupling, coupling)
             self._take(steps.system)
@@ -224,6 +223,9 @@ class Reduction:
     def _is_marginal(self, poles: Array) -> bool:
         room = margins(poles + self._discrete, self._discrete)
         return bool((room <= _MARGINAL_DAMPING * np.abs(poles)).any())
+
+    def _is_one_marginal_pole(self, poles: Array) -> bool:
+        return self._is_marginal(poles) and largest(poles - poles[0]) <= self._tol * largest(poles)
 
     def _take(self, system: Realization) -> None:
         self._current = system if system.order < self._current.order else self._current

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -14,14 +14,15 @@ from ctrlx.numerics.exact_roots import rough_roots
 from ctrlx.numerics.integrators import crowding, with_exact_integrators
 from ctrlx.numerics.linalg import EPS, Array, largest
 from ctrlx.numerics.ratio_forms import built, column_form, companion, plain_form
-from ctrlx.numerics.ratios import ULPS, Ratio
+from ctrlx.numerics.ratios import ULPS, Ratio, Ratios, values_and_doubt
 from ctrlx.numerics.realization import Reduction
+from ctrlx.numerics.resolvent import refined_response
+from ctrlx.numerics.response import boundary_points
 from ctrlx.numerics.sections import cascade
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import Realization, balanced, diagonal
 from ctrlx.numerics.triangular import poles_about_origin
 
-Ratios: TypeAlias = Sequence[Sequence[Ratio]]
 # Entries of a column that are realized together, by their rows.
 Group: TypeAlias = dict[int, Ratio]
 Form: TypeAlias = Callable[[Sequence[Ratio]], Realization]
@@ -39,7 +40,19 @@ _CLOSE = 1e-2
 _MOST_STATES_BY_ENTRIES = 120
 
 
-def realize(ratios: Ratios, discrete: bool, check_size: Callable[[int], None]) -> Realization:
+class Realized(NamedTuple):
+    """A realization, and the doubts that merging has left.
+
+    `doubtful_pole` is not clearly stable, and is there twice although the entries seem to share it.
+    `change` is the share by which a merge has moved the response, a decade below the slowest pole.
+    """
+
+    system: Realization
+    doubtful_pole: complex | None = None
+    change: float = 0.0
+
+
+def realize(ratios: Ratios, discrete: bool, check_size: Callable[[int], None]) -> Realized:
     """Realize a transfer matrix. `check_size` gets the order before any costly step.
 
     A single ratio keeps every root of its denominator. In a matrix, a pole that entries share
@@ -49,23 +62,33 @@ def realize(ratios: Ratios, discrete: bool, check_size: Callable[[int], None]) -
     check_size(min(_order(_grouped(side, discrete)) for side in (ratios, _transposed(ratios))))
     given = _unmerged(ratios, discrete)
     if given.order == 0 or given.D.size == 1:
-        return given
-    merged = _merged(ratios, given, discrete)
+        return Realized(given)
+    found = [_merged(ratios, given, discrete)]
     settled = [[with_exact_integrators(ratio, discrete) for ratio in row] for row in ratios]
-    if settled != ratios and _has_close_poles(merged, discrete):
+    if settled != ratios:
         # Entries may agree on an integrator only once each has it in exactly the same place.
-        other = _merged(settled, _unmerged(settled, discrete), discrete)
-        merged = min(merged, other, key=lambda system: system.order)
-    return merged
+        found.append(_merged(settled, _unmerged(settled, discrete), discrete))
+    best = min(found, key=lambda system: system.order)
+    doubts = (_doubtful_pole(ratios, G, discrete) for G in found if G.order == best.order)
+    pole = next((pole for pole in doubts if pole is not None), None)
+    return Realized(best, pole, 0.0 if best is given else _change(ratios, settled, best, discrete))
 
 
-def doubtful_pole(ratios: Ratios, system: Realization, discrete: bool) -> complex | None:
-    """A pole that is not clearly stable, and that the entries seem to share but were left with."""
-    if system.D.size == 1 or not _has_close_poles(system, discrete):
+def _doubtful_pole(ratios: Ratios, system: Realization, discrete: bool) -> complex | None:
+    if not _has_close_poles(system, discrete):
         return None
     worst = max(map(crowding, {r for row in ratios for r in row})) if discrete else 0
     coupling = float(np.clip(EPS * worst / _SMALL_GAIN, *_SUSPECT_COUPLINGS))
     return Reduction(system, discrete, _SHARING_TOL).doubtful_pole(coupling)
+
+
+def _change(ratios: Ratios, settled: Ratios, system: Realization, discrete: bool) -> float:
+    slowest = min(r.frequencies(discrete).min(initial=np.inf) for row in settled for r in row)
+    if np.isinf(slowest):
+        return 0.0
+    point = boundary_points(np.array([slowest / 10]), discrete)
+    truth = values_and_doubt(ratios, point)[0]
+    return largest(refined_response(system, point) - truth) / (largest(truth) or 1)
 
 
 def _merged(ratios: Ratios, given: Realization, discrete: bool) -> Realization:
@@ -76,7 +99,7 @@ def _merged(ratios: Ratios, given: Realization, discrete: bool) -> Realization:
         with contextlib.suppress(LinAlgError):
             other = _reduced(ratios, _by_entries(ratios, discrete), discrete, is_checked=False)
             best = min(best, other, key=lambda system: system.order)
-    best = _with_cancelled_modes(best, given, discrete)
+    best = _with_cancelled_modes(ratios, best, given, discrete)
     return given if best.order >= given.order else balanced(best)
 
 
@@ -126,11 +149,8 @@ def _by_entries(ratios: Ratios, discrete: bool) -> Realization:
 
 
 def _truth(ratios: Ratios, points: Array) -> tuple[Array, Array]:
-    known = {ratio: ratio.values_and_doubt(points) for ratio in {r for row in ratios for r in row}}
-    values, doubt = np.array([[known[ratio] for ratio in row] for row in ratios]).transpose(
-        2, 3, 0, 1
-    )
-    return values, ULPS * doubt.real
+    values, doubt = values_and_doubt(ratios, points)
+    return values, ULPS * doubt
 
 
 def _transposed(ratios: Ratios) -> Ratios:
@@ -191,12 +211,22 @@ def _order(columns: list[list[Group]]) -> int:
     return sum(next(iter(group.values())).degree for groups in columns for group in groups)
 
 
-def _with_cancelled_modes(system: Realization, whole: Realization, discrete: bool) -> Realization:
-    """The system with a hidden mode for each pole of `whole` that is not stable and has gone."""
+def _with_cancelled_modes(
+    ratios: Ratios, system: Realization, whole: Realization, discrete: bool
+) -> Realization:
+    """The system with a hidden mode for each pole of `whole` that is not stable and cancels."""
     kept, every = (poles_about_origin(G.A, discrete) for G in (system, whole))
-    for pole in every[(margins(every + discrete, discrete) <= 0) & (every.imag >= 0)]:
+
+    def count(roots: Array, pole: complex) -> int:
         # Rounding moves a double pole by its root, relative to the largest.
-        if not (np.abs(kept - pole) <= 1e-7 * largest(every) + 1e-2 * abs(pole)).any():
+        return int((np.abs(roots - pole) <= 1e-7 * largest(every) + _CLOSE * abs(pole)).sum())
+
+    def cancels(ratio: Ratio, pole: complex) -> bool:
+        num, den = (exact.trimmed(p) for p in (ratio.shifted() if discrete else ratio))
+        return not num or count(rough_roots(num), pole) >= count(rough_roots(den), pole)
+
+    for pole in every[(margins(every + discrete, discrete) <= 0) & (every.imag >= 0)]:
+        if not count(kept, pole) and all(cancels(r, pole) for row in ratios for r in row):
             real, k = pole.real + discrete, 2 if pole.imag else 1
             mode = np.array([[real, pole.imag], [-pole.imag, real]])[:k, :k]
             hidden = Realization(mode, np.zeros((k, 0)), np.zeros((0, k)), np.eye(0))

@@ -3,7 +3,6 @@
 import graphlib
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 from ctrlx.numerics.linalg import EPS, Array, balancing, real_schur
@@ -28,19 +27,20 @@ def schur_form(system: Realization) -> Realization:
     groups = feedback_groups(system.A)
     order = np.concatenate(groups)
     A, B, C, D = system
-    blocks, lefts, rights = [], [], []
-    for group in groups:
-        own = A[np.ix_(group, group)]
-        scale = balancing(own)
-        scale /= np.exp2(np.round(np.log2(scale).mean())) if len(own) else 1
-        T, U, _ = real_schur(own * scale / scale[:, None])
-        blocks.append(T)
-        lefts.append(U.T / scale)
-        rights.append(U * scale[:, None])
     ordered = Realization(A[np.ix_(order, order)], B[order], C[:, order], D)
-    moved = ordered.projected(block_diag(*lefts), block_diag(*rights))
-    inside = block_diag(*(np.ones(T.shape) for T in blocks)) > 0
-    return moved._replace(A=np.where(inside, block_diag(*blocks), moved.A))
+    left, right, blocks = np.eye(len(A)), np.eye(len(A)), []
+    for end, group in zip(np.cumsum([len(group) for group in groups]), groups, strict=True):
+        if len(group) > 1:
+            own = (slice(end - len(group), end),) * 2
+            scale = balancing(ordered.A[own])
+            scale /= np.exp2(np.round(np.log2(scale).mean()))
+            T, U, _ = real_schur(ordered.A[own] * scale / scale[:, None])
+            left[own], right[own] = U.T / scale, U * scale[:, None]
+            blocks.append((own, T))
+    moved = ordered.projected(left, right)
+    for own, T in blocks:
+        moved.A[own] = T
+    return moved
 
 
 def schur_poles(T: Array) -> Array:

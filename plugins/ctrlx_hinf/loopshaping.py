@@ -11,7 +11,7 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments, designs, plotting
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis
-from ctrlx.errors import InputError, NumericalError
+from ctrlx.errors import InfeasibleError, InputError, NumericalError
 from ctrlx.numerics.linalg import block, eigenvalues
 from ctrlx.numerics.norms import hinf_norm
 from ctrlx.numerics.response import Response, boundary_points, respond
@@ -38,6 +38,8 @@ from ctrlx_hinf.synthesis import MAX_STATES, TIME_LIMIT, design
 
 # Two routes to the optimum must agree to this share. If not, the search over γ decides.
 _OPTIMUM_TOL = 1e-5
+# With poles ten decades apart, the search's own bound can be too high by this share.
+_STIFF_SEARCH = 1e-4
 
 
 @result
@@ -137,8 +139,8 @@ def ncfsyn(
     model = Model(problem.whole(), plant.dt, inputs, outputs, states)
     refusals.require_stabilizable(problem, model.discrete, states)
     with Budget(time_limit, progress, "ncfsyn") as budget:
-        optimum = _confirmed_optimum(shaped, problem, model.discrete, budget)
-        target = factor * optimum if factor > 1 + _OPTIMUM_TOL and optimum else None
+        optimum, reachable = _confirmed_optimum(shaped, problem, model.discrete, budget)
+        target = factor * reachable if factor > 1 + _OPTIMUM_TOL and reachable else None
         Ks, CL, gamma, info = design(
             model, problem, target, 1e-7 if target is None else 1e-3, budget
         )
@@ -156,21 +158,28 @@ def ncfsyn(
     return Synthesis(computed_system(K, plant.dt, plant.outputs, plant.inputs), CL, gamma, details)
 
 
-def _confirmed_optimum(G: Realization, problem: Plant, discrete: bool, budget: Budget) -> float:
-    """The formula's value if the general problem bears it out, and else the search's bound."""
+def _confirmed_optimum(
+    G: Realization, problem: Plant, discrete: bool, budget: Budget
+) -> tuple[float, float]:
+    """Two bounds: the formula's value twice if the general problem bears it out; else the search's.
+
+    Both are 0 if the search finds no controller.
+    """
     formula = np.nan
-    with contextlib.suppress(LinAlgError, NumericalError):
+    with contextlib.suppress(LinAlgError, InfeasibleError, NumericalError):
         formula, form = _optimum(G, discrete), standard_form(problem, discrete)
         regular, level = Problem(form.plant, Penalties()), formula / form.units.gain
         below, above = (regular.test(level * (1 + k * _OPTIMUM_TOL)).feasible for k in (-1, 1))
         if above and not below:
-            return formula
+            return formula, formula
     try:
         best, lower, _ = solve(problem, discrete, None, _OPTIMUM_TOL, budget)
     except LinAlgError:
-        return 0.0
+        return 0.0, 0.0
     assert best is not None
-    return formula if lower <= formula <= best.loop.gamma * (1 + _OPTIMUM_TOL) else lower
+    if lower / (1 + _STIFF_SEARCH) <= formula <= best.loop.gamma * (1 + _OPTIMUM_TOL):
+        return formula, formula
+    return lower, best.loop.gamma
 
 
 def _optimum(G: Realization, discrete: bool) -> float:

@@ -135,8 +135,13 @@ def _beside(shapes: Mapping[str, Realization], m: int) -> Realization:
 
 def optional(W: Weight, default: Weight = None) -> Weight:
     """A weight, or the default in place of None and of MATLAB's []."""
-    is_empty = W.size == 0 if isinstance(W, np.ndarray) else isinstance(W, list | tuple) and not W
-    return default if W is None or is_empty else W
+    return default if W is None or _is_empty(W) else W
+
+
+def _is_empty(W: Any) -> bool:
+    if isinstance(W, list | tuple):
+        return all(isinstance(row, list | tuple) and not row for row in W)
+    return isinstance(W, np.ndarray) and W.size == 0
 
 
 def plant_and_weights(

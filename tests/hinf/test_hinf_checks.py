@@ -104,7 +104,7 @@ def test_a_controller_from_a_wrong_generator_is_refused(monkeypatch):
         controllers(0)
 
 
-@pytest.mark.parametrize("error", [SLIGHT, -SLIGHT])
+@pytest.mark.parametrize("error", [SLIGHT, -2 * SLIGHT])
 def test_the_formula_for_the_coprime_optimum_is_held_against_the_search(monkeypatch, error):
     spoil(monkeypatch, "ctrlx_hinf.loopshaping._optimum", off(by=error))
     optimum = np.sqrt(4 + 2 * np.sqrt(2))
