@@ -12,7 +12,10 @@ from ctrlx.errors import InputError, warn
 from ctrlx.hookspecs import Export, hookimpl
 from ctrlx.numerics import norms, realization, riccati_solvers
 from ctrlx.numerics.linalg import Array, spectral_norm
+from ctrlx.numerics.ratio_forms import built, companion
+from ctrlx.numerics.ratios import MOST_EXAMINED
 from ctrlx.numerics.riccati import Equation, RiccatiSolver, solve_riccati
+from ctrlx.numerics.statespace import Realization
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.polytopes import kharitonov, polytope_stability
 from ctrlx.results import brief, result
@@ -124,8 +127,19 @@ def minimal(
     model = intake(sys, "sys")
     tol = realization.DEFAULT_TOL if tol is None else arguments.tolerance(tol, smallest=1e-16)
     realizer = next(iter(registry.routines("realizers", method).values()))
-    reduced = realization.minimal_realization(model.matrices, model.discrete, tol, realizer)
-    return model.system(None if reduced.order == model.matrices.order else reduced)
+    G, other = model.matrices, _companion_form(sys, model.matrices)
+    reduced = realization.minimal_realization(G, model.discrete, tol, realizer, other)
+    return model.system(None if reduced.order == G.order else reduced)
+
+
+def _companion_form(sys: Any, G: Realization) -> Realization | None:
+    """A common factor of high degree shows in it, and may not in sections of low order."""
+    if not coefficients.is_ratio(sys) or G.D.size > 1 or not 2 < G.order <= MOST_EXAMINED:
+        return None
+    try:
+        return built(companion, coefficients.ratios_of(sys, "sys", MAX_STATES)[0], bool(sys.dt))
+    except OverflowError:
+        return None
 
 
 @single_threaded

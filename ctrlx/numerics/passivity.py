@@ -126,6 +126,7 @@ class OutputPassivity:
         if system.D.size == 0:
             self.index = Index(math.inf, 0.0)
             return
+        given = system
         if not discrete and not _is_invertible(system):
             self._rate = typical_rate(system)
             system = bilinear.to_discrete(
@@ -142,6 +143,10 @@ class OutputPassivity:
             self.index = Index(
                 value, frequency, noise, None if zero is None else self._unmapped(zero)
             )
+            # Far above the rate, the discrete image has lost the digits of the real part.
+            limit, doubt = _inverse_at_infinity(given)
+            if limit + doubt < value - noise:
+                self.index = Index(limit, math.inf, doubt)
 
     def _unmapped(self, z: complex) -> complex:
         return self._rate * (z - 1) / (z + 1) if abs(z + 1) > 1e-4 else complex(math.inf)
@@ -159,6 +164,20 @@ class OutputPassivity:
         if self._inverse is None:
             raise LinAlgError("the system has no inverse")
         return np.asarray(self._inverse.storage(level, strict) / (self._rate or 1))
+
+
+def _inverse_at_infinity(G: Realization) -> tuple[float, float]:
+    """The limit of the least eigenvalue of G⁻¹'s Hermitian part, and its rounding.
+
+    If D = 0, then G⁻¹ tends to s(CB)⁻¹ - (CB)⁻¹CAB(CB)⁻¹. For other systems, the limit is inf.
+    """
+    A, B, C, D = G
+    if D.any() or not _is_invertible(G._replace(D=C @ B)):
+        return math.inf, 0.0
+    inverse = np.linalg.inv(C @ B)
+    terms = np.abs(inverse) @ np.abs(C) @ np.abs(A) @ np.abs(B) @ np.abs(inverse)
+    limit = least_eigenvalues(-(inverse @ C @ A @ B @ inverse)[None])[0]
+    return float(limit), 50 * EPS * largest(terms)
 
 
 def _state_weights(A: Array, B: Array, discrete: bool) -> Array:

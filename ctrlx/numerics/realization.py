@@ -110,14 +110,18 @@ def minimal_realization(
     discrete: bool,
     tol: float = DEFAULT_TOL,
     realizer: Realizer = staircase_by_clusters,
+    other_form: Realization | None = None,
 ) -> Realization:
     """A realization with the same response, without the states that can be shown to be spare.
 
     Another realizer than the default works alone, and is refused if it changes the response.
+    `other_form` is the same system in states that may show the staircase more.
     """
     reduction = Reduction(system, discrete, tol)
     if realizer is staircase_by_clusters:
         reduction.by_all_means()
+        if other_form:
+            reduction.by_other_form(other_form)
     elif not reduction.by_realizer(realizer):
         raise NumericalError(
             "every reduced realization had a different frequency response; choose another method"
@@ -189,6 +193,14 @@ class Reduction:
             cleaned = balanced(cleaned.with_signal_gains(self._outputs, self._inputs))
             if self._reference.matches(cleaned):
                 self._current = cleaned
+
+    def by_other_form(self, form: Realization) -> None:
+        """The staircase on another realization of the system, if that leaves fewer states."""
+        with contextlib.suppress(LinAlgError, NumericalError):
+            form = balanced(form.with_signal_gains(self._outputs, self._inputs))
+            found = _run(staircase_by_clusters, form, self._tol)
+            if found.order < self._current.order and self._reference.matches(found):
+                self._current = found
 
     def require_match(self) -> None:
         """Raise `LinAlgError` unless the system so far has the values of `truth`."""

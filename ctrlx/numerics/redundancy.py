@@ -1,12 +1,15 @@
 """The states that a model's pattern alone shows to be spare."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ctrlx.numerics.linalg import EPS, Array, largest
 from ctrlx.numerics.statespace import Realization
 
 # Orthogonal steps leave entries of up to this share of a matrix's size where zeros belong.
 _RESIDUE = 30 * EPS
+# A gain and its removal round the last few bits, so drives are compared without them.
+_KEPT = 2.0**46
 
 
 def connected_part(system: Realization) -> Realization:
@@ -48,8 +51,28 @@ def without_copies(system: Realization) -> Realization:
 
 
 def _merged(system: Realization) -> Realization:
+    merged = _with_equal_states_merged(system, system.B)
+    if merged is not system or system.order < 2:
+        return merged
+    scaled = _with_unit_drives(system)
+    digits, exponents = np.frexp(scaled.B)
+    merged = _with_equal_states_merged(scaled, np.ldexp(np.round(digits * _KEPT), exponents))
+    return system if merged is scaled else merged
+
+
+def _with_unit_drives(system: Realization) -> Realization:
+    """Each separate part with 1 as its largest entry of B, so that G and k·G have equal states."""
     A, B, C, D = system
-    labels = _classes(np.column_stack([np.diag(A), B]))
+    count, parts = connected_components(A != 0, directed=False)
+    drives = (B[parts == k].ravel() for k in range(count))
+    units = np.array([own[np.abs(own).argmax()] or 1.0 for own in drives])[parts]
+    return Realization(A, B / units[:, None], C * units, D)
+
+
+def _with_equal_states_merged(system: Realization, drives: Array) -> Realization:
+    """`drives` stands for B in the comparison."""
+    A, B, C, D = system
+    labels = _classes(np.column_stack([np.diag(A), drives]))
     # States stay together only while they get the same drive from each class.
     while (count := labels.max(initial=-1) + 1) < len(A):
         finer = _classes(np.column_stack([labels, _class_sums(A, labels)]))

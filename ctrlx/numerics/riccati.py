@@ -272,6 +272,8 @@ def _obstacle(equation: Equation) -> str | None:
     discrete = equation.discrete
     if mode := unstabilizable_mode(equation.A, equation.B, discrete, 1e-12):
         return f"B cannot move the mode {mode.describe(discrete)}; add an input that does"
+    if _weighs_everything(equation):
+        return None
     A, B, Q, R, S, _ = _with_state_units(equation, _state_units(equation)[0])
     if discrete:
         H, E = riccati_solvers.symplectic_pencil(A, B, Q, R, S)
@@ -294,6 +296,15 @@ def _obstacle(equation: Equation) -> str | None:
     if _solution_is_infinite(equation):
         return "X would be infinite, as an unstable mode gains nothing from the inputs; change R"
     return None
+
+
+def _weighs_everything(equation: Equation) -> bool:
+    """Whether the cost is clearly positive definite. If stabilizable, it then has a solution."""
+    cost = block([[equation.Q, equation.S], [equation.S.T, equation.R]])
+    if np.diag(cost).min() <= 0:
+        return False
+    units = np.sqrt(np.diag(cost))
+    return bool(np.linalg.eigvalsh(cost / units / units[:, None])[0] > np.sqrt(EPS))
 
 
 def _boundary_root(H: Array, E: Array, suspects: Array, discrete: bool) -> complex | None:

@@ -11,6 +11,7 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments, designs, plotting
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InfeasibleError, InputError, NumericalError
 from ctrlx.numerics.linalg import block, eigenvalues
 from ctrlx.numerics.norms import hinf_norm
@@ -155,6 +156,7 @@ def ncfsyn(
         **common, margin=1 / gamma, Gs=computed_system(shaped, plant.dt), Ks=Ks
     )
     K = product(before, product(matrices_of(Ks), after))
+    warn_if_loop_is_undetermined(G, "G", plant.matrices, K, is_generalized=False)
     return Synthesis(computed_system(K, plant.dt, plant.outputs, plant.inputs), CL, gamma, details)
 
 

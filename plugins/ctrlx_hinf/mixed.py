@@ -7,6 +7,7 @@ import numpy as np
 from ctrlx import arguments
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InfeasibleError
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, largest, real_schur, reorder_schur
 from ctrlx.numerics.riccati import Equation, solve_riccati
@@ -77,6 +78,7 @@ def mixsyn(
     K = product(matrices_of(found.K), prefilter)
     if prefilter.order:
         _require_stable_loop(plant, K)
+    warn_if_loop_is_undetermined(G, "G", plant.matrices, K, is_generalized=False)
     wrapping = Wrapping(prefilter, static(np.eye(nu)), plant.outputs, plant.inputs)
     controllers = replace(found.info.controllers, _wrapping=wrapping)
     shown = Weighted(plant.matrices, K, weights)

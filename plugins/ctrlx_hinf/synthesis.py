@@ -5,12 +5,13 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis, loop_systems
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import warn
 from ctrlx.numerics.loops import remeasured
 from ctrlx.numerics.statespace import Plant, Realization
 from ctrlx.numerics.threads import single_threaded
 from ctrlx.results import FrozenDict
-from ctrlx.systems import Model, SystemLike, intake, partition
+from ctrlx.systems import Model, SystemLike, intake, matrices_of, partition
 from ctrlx_hinf import central, refusals
 from ctrlx_hinf.candidates import Candidate
 from ctrlx_hinf.info import Controllers, HinfInfo
@@ -91,7 +92,9 @@ def hinfsyn(
     if arguments.choice(method, "method", ["riccati", "youla"]) == "youla":
         arguments.within_limit(len(plant.A), _YOULA_STATES, "P")
     with Budget(time_limit, progress, "hinfsyn") as budget:
-        return design(model, plant, gamma, tol, budget, method)
+        found = design(model, plant, gamma, tol, budget, method)
+    warn_if_loop_is_undetermined(P, "P", model.matrices, matrices_of(found.K), is_generalized=True)
+    return found
 
 
 def design(

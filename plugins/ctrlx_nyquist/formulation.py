@@ -36,11 +36,15 @@ def is_uncertain(G: Any) -> bool:
 
 @dataclass(frozen=True)
 class Plants:
-    """The user's plants, and how a controller connects to them. `partition` is (nmeas, ncon)."""
+    """The user's plants, and how a controller connects to them.
+
+    `partition` is (nmeas, ncon). `given` has each model's name in messages, and its argument.
+    """
 
     models: tuple[Model, ...]
     partition: tuple[int, int] | None
     uncertain: Any = None
+    given: tuple[tuple[str, Any], ...] = ()
 
     @classmethod
     def of(cls, G: Any, nmeas: Any, ncon: Any, name: str) -> "Plants":
@@ -69,7 +73,8 @@ class Plants:
             if model.matrices.D.shape != first.matrices.D.shape:
                 raise InputError(f"{key} must have as many inputs and outputs as {name}[0]")
         sizes = None if nmeas is None else partition(first, nmeas, ncon, name).D22.shape
-        plants = cls(tuple(models.values()), sizes, G if is_uncertain(G) else None)
+        uncertain = G if is_uncertain(G) else None
+        plants = cls(tuple(models.values()), sizes, uncertain, tuple(given.items()))
         for key, model in models.items():
             _require_stabilizable(plants.generalized(model.matrices), model, key)
         return plants

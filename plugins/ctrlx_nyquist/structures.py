@@ -109,11 +109,19 @@ class Built(Structure):
         )
         columns = []
         for i, step in enumerate(np.diag(steps)):
-            ends = [np.clip(parameters + sign * step, self.lower, self.upper) for sign in (1, -1)]
-            columns.append(
-                (self.theta(ends[0]) - self.theta(ends[1])).ravel() / ((ends[0] - ends[1])[i] or 1)
-            )
+            (high, above), (low, below) = (self._beside(parameters, s * step) for s in (1, -1))
+            columns.append((above - below).ravel() / ((high - low)[i] or 1))
         return np.column_stack(columns)
+
+    def _beside(self, parameters: Array, step: Array) -> tuple[Array, Array]:
+        """A nearby point and its Θ. At a bound, a gain of 0 may take the states with it."""
+        point = np.clip(parameters + step, self.lower, self.upper)
+        try:
+            return point, self.theta(point)
+        except LinAlgError:
+            if (point == parameters + step).all():
+                raise
+            return parameters, self.theta(parameters)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

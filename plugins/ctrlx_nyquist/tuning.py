@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments
 from ctrlx.budget import Budget
 from ctrlx.designs import Synthesis, loop_systems
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InputError, NumericalError
 from ctrlx.numerics.loops import checked_loop
 from ctrlx.numerics.statespace import Realization
@@ -215,6 +216,8 @@ def _designed(plants: Plants, problem: Problem, search: Search) -> Design:
     solution, scenarios, margin, settled = found
     solution.progress.converged &= settled
     checked = reporting.require_stable(solution, search.budget.expired)
+    for (name, G), model in zip(plants.given, plants.models, strict=True):
+        warn_if_loop_is_undetermined(G, name, model.matrices, checked.K, bool(plants.partition))
     return reporting.design_of(plants, solution, checked, margin, scenarios)
 
 

@@ -91,8 +91,8 @@ class Level:
             allowed, cost = weights if self._fixed < 0 else (-weights[1], -weights[0])
             R = cost * D.T @ D - allowed * np.eye(len(D))
             return solve_riccati(Equation(A, B, cost * C.T @ C, R, cost * C.T @ D, self._discrete))
-        except (InfeasibleError, InputError, NumericalError) as error:
-            raise LinAlgError(str(error)) from None
+        except (InfeasibleError, InputError, NumericalError):
+            raise LinAlgError("rounding decides the storage this close to the supremum") from None
 
     def _direct_storage(self, value: float) -> Array:
         """From the Riccati equation of the supply as it stands, which has no term in 1/r."""

@@ -10,7 +10,7 @@ from scipy import signal
 import ctrlx
 import precise
 from ctrlx.systems import intake
-from zoo import PLANTS, matrix, s
+from zoo import PLANTS, lead, matrix, s, two_masses
 
 
 def realized(G):
@@ -154,3 +154,47 @@ def test_python_control_evaluates_a_designed_loop_correctly(seed):
     for system in (design.K, design.CL):
         theirs, truth = np.moveaxis(system(1j * omega), 2, 0), precise.response(system, omega)
         assert np.abs(theirs - truth).max() <= 1e-6 * np.abs(truth).max()
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-4])
+@pytest.mark.filterwarnings("ignore:the entries of G seem to share")
+def test_two_unstable_poles_that_differ_are_both_stabilized(gap):
+    G = matrix([[1 / (s - 1)], [1 / (s - 1 - gap)]])
+    plant = ct.ss(np.diag([1, 1 + gap]), [[1], [1]], np.eye(2), 0)
+    assert ct.feedback(plant, G.ncfsyn().K).poles().real.max() < 0
+
+
+@pytest.mark.parametrize("outputs", [[0, 1], [0, 2], [1, 2]])
+@pytest.mark.parametrize("masses", [(2, 10, 1e6, 10), (1e-4, 5e-4, 30, 3e-4)])
+def test_a_converted_free_structure_has_the_design_of_its_state_space_form(masses, outputs):
+    plant = two_masses(*masses).ss
+    plant = ct.ss(plant.A, plant.B[:, :1], np.eye(4)[outputs], 0)
+    weight = 1 / np.linalg.norm(plant(100j))
+    assert ct.tf(plant).ncfsyn(weight).gamma == pytest.approx(plant.ncfsyn(weight).gamma, rel=1e-3)
+
+
+def test_a_merge_that_shows_in_the_response_is_reported():
+    G = ct.tf(two_masses(1, 2, 100, 0.2).ss.sample(1e-4))
+    with pytest.warns(ctrlx.CtrlxWarning, match="[Ss]ample in state space"):
+        G.minimal()
+
+
+SLOW_DESIGNS = {
+    "ncfsyn": lambda G, w: G.ncfsyn(2.25 * w**2),
+    "tune": lambda G, w: G.stabilize(lead(0.75 * w**2, w).sample(G.dt, "tustin")),
+}
+
+
+@pytest.mark.parametrize("name", SLOW_DESIGNS)
+def test_a_loop_that_is_slower_than_the_coefficients_can_tell_gets_a_warning(name):
+    G = ((s**2 + 0.4 * s + 400) / (s**2 * (s**2 + s + 900))).sample(2e-4)
+    SLOW_DESIGNS[name](G, 5)
+    with pytest.warns(ctrlx.CtrlxWarning, match="can change this closed loop"):
+        SLOW_DESIGNS[name](G, 0.03)
+
+
+def test_a_generalized_plant_whose_entries_must_cancel_gets_a_warning():
+    G, W = (1 / (s + 1) ** 3).sample(2e-3), ((s / 2 + 0.7) / (s + 0.007)).sample(2e-3, "tustin")
+    G.mixsyn(W, 0.05)
+    with pytest.warns(ctrlx.CtrlxWarning, match="can change this closed loop"):
+        matrix([[W, -W * G], [0, 0.05], [1, -G]], G.dt).hinfsyn(1, 1)

@@ -139,7 +139,7 @@ def test_constant_entries_of_a_transfer_matrix_are_no_poles():
     assert ct.tf(P).hinfsyn(1, 1).gamma == pytest.approx(P.hinfsyn(1, 1).gamma, rel=1e-3)
 
 
-@pytest.mark.parametrize("empty", [[], (), np.zeros((0, 0))])
+@pytest.mark.parametrize("empty", [[], [[]], (), np.zeros((0, 0))])
 def test_an_empty_weight_is_none_as_in_matlab(empty):
     G, W = ct.tf(1, [1, 1]), ct.tf([1, 2], [2, 0.1])
     assert G.augw(W, 0.1, empty).output_labels == G.augw(W, 0.1).output_labels

@@ -181,3 +181,9 @@ def test_hinfstruct_at_full_order_meets_hinfsyn():
 def test_bad_input(call, words):
     with pytest.raises(ctrlx.InputError, match=words):
         call()
+
+
+def test_a_built_gain_may_have_its_bound_at_zero():
+    s = ct.tf("s")
+    K0 = ctrlx.tunable_from(lambda x: x[0] / (x[1] * s + 1), [1, 1], bounds=([0, 0.01], [10, 10]))
+    assert LAGS.tune(K0, minimize=GainGoal("S"), starts=1).cost == pytest.approx(1, abs=1e-2)

@@ -50,3 +50,9 @@ def test_an_unstable_loop_of_integrators_is_not_proved_stable():
     G = 1 / (s**2 * (s + 1))
     assert not G.pistable(1)
     assert not (G + 1).sample(1e-2, "tustin").isspr()
+
+
+def test_a_real_part_that_vanishes_far_above_the_other_poles_is_seen():
+    # The admittance starts with a capacitor, so its real part falls to 0.
+    Z = 1 / (6.3e-6 * s + 1 / (1e-8 * s + 12 + 1 / (1e-10 * s + 1 / (2.5e-8 * s + 70))))
+    assert abs(Z.picoeffs().p) < 1e-8

@@ -1,6 +1,7 @@
 import control as ct
 import numpy as np
 import pytest
+from scipy import linalg, signal
 
 import ctrlx
 import precise
@@ -83,3 +84,28 @@ def test_tol_is_a_relative_distance_and_bounds_the_change(rate):
     G = (s + 1.00001 * rate) / ((s + rate) * (s + 7 * rate))
     assert (G.minimal(1e-7).nstates, G.minimal(1e-4).nstates) == (2, 1)
     assert precise.error(G.minimal(1e-4), G, rate * np.geomspace(1e-3, 1e3, 7)) < 1e-4
+
+
+def test_a_common_factor_of_high_degree_goes():
+    G = ct.tf(*signal.butter(8, 2e4 * np.pi, analog=True))
+    assert (G + G).minimal().nstates == (G * ct.feedback(1, G)).minimal().nstates == 8
+
+
+@pytest.mark.parametrize("gain", [2, -0.3])
+def test_copies_with_other_gains_merge_however_fast_they_are_sampled(gain):
+    G = ct.ss(1 / (s + 1) ** 3).sample(1e-4)
+    column = ct.append(G, G * gain) * np.ones((2, 1))
+    assert column.minimal().nstates == 3
+    assert precise.error(column.minimal(), column, [0.1, 10, 1e4]) < 1e-9
+
+
+@pytest.mark.parametrize("dt", [0, 1e-3])
+def test_a_large_system_loses_just_its_spare_states(dt):
+    rng, rates = np.random.default_rng(0), np.geomspace(1, 300, 30)
+    A = linalg.block_diag(*([[0, w], [-w, -0.1 * w]] for w in [*rates, rates[3]]))
+    B, C = rng.normal(size=(62, 1)), rng.normal(size=(2, 62))
+    B[20:22], U = 0, np.linalg.qr(rng.normal(size=(62, 62)))[0]
+    G = ct.ss(U @ A @ U.T, U @ B, C @ U.T, 0)
+    G = G.sample(dt) if dt else G
+    assert G.minimal().nstates == 58
+    assert same_response(G.minimal(), G)

@@ -112,3 +112,9 @@ def test_poles_that_crowd_one_give_the_right_solution_or_none(order, dt, method)
         assert order > 2
     else:
         assert np.abs(X - precise_solution(A, B, Q, X)).max() <= 1e-6 * np.abs(X).max()
+
+
+def test_an_equation_that_weighs_every_state_is_never_called_infeasible():
+    A, C = linalg.companion([1, 500, 7e8, 0, 0]), np.array([0, 1.28e7, 3.2e10, 4.48e16])
+    with contextlib.suppress(ctrlx.NumericalError):
+        assert np.linalg.eigvalsh(ctrlx.riccati(A.T, C, np.eye(4), 1)).max() > 0
