@@ -7,9 +7,9 @@ import numpy as np
 from ctrlx import coefficients
 from ctrlx.errors import warn
 from ctrlx.numerics.linalg import Array, eigenvalues, largest
+from ctrlx.numerics.ratios import outer_points
 from ctrlx.numerics.realization import minimal_realization
 from ctrlx.numerics.resolvent import refined_response
-from ctrlx.numerics.response import boundary_points
 from ctrlx.numerics.stability import as_continuous, format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop
 from ctrlx.numerics.triangular import poles_about_origin
@@ -62,7 +62,7 @@ def warn_if_loop_is_undetermined(
     loop = close_loop(Plant.split(G, ny, nu), K if is_generalized else K.negated())
     rates = np.append(np.abs(as_continuous(eigenvalues(balanced(loop).A), True)), 1)
     rates = np.exp2(np.unique(np.round(np.log2(np.clip(rates, _SLOWEST, 2)))))
-    points = boundary_points(rates * (0.99 - 0.137j), True)
+    points = outer_points(rates, True)
     g, k = (refined_response(balanced(system), points) for system in (G, K))
     doubt = coefficients.doubt_at(given, points)
     change = (_generalized_change if is_generalized else _plain_change)(g, k, doubt)

@@ -61,10 +61,10 @@ class Ratio(NamedTuple):
         return _frequencies(self.den, discrete)
 
     def test_points(self, discrete: bool) -> Array:
-        """Points at the poles' frequencies, outside the boundary so that resonances do no harm."""
+        """Points at the poles' frequencies."""
         sizes = np.exp2(np.unique(np.round(2 * np.log2(self.frequencies(discrete))) / 2))
         sizes = np.append(np.minimum(sizes, 3), 1) if discrete else sizes
-        return boundary_points(sizes * (0.99 - 0.137j), discrete)
+        return outer_points(sizes, discrete)
 
     def num_sizes(self) -> Sequence[int]:
         """The sizes at which the numerator's coefficients were rounded.
@@ -78,6 +78,11 @@ class Ratio(NamedTuple):
 
 
 Ratios: TypeAlias = Sequence[Sequence[Ratio]]
+
+
+def outer_points(omega: Array, discrete: bool) -> Array:
+    """Points at these frequencies, outside the boundary so that resonances do no harm."""
+    return boundary_points(omega * (0.99 - 0.137j), discrete)
 
 
 def values_and_doubt(ratios: Ratios, points: Array) -> tuple[Array, Array]:

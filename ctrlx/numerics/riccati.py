@@ -173,10 +173,8 @@ def _refined(equation: Equation, X: Array, scale: Array) -> Array:
             break
         current = trial
         lyapunov = _stable_lyapunov(current.loop, equation.discrete)
-    if (
-        not _relative(_error_bound(equation, current, lyapunov), current.X, scale)
-        <= _NEGLIGIBLE_ERROR
-    ):
+    bound = _relative(_error_bound(equation, current, lyapunov), current.X, scale)
+    if not bound <= _NEGLIGIBLE_ERROR:
         X, lyapunov = _precisely_refined(equation, current.X, scale)
         current = _evaluate(equation, X)
     size = 1.0 if equation.discrete else max(largest(lyapunov.poles), largest(equation.A))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eig
 
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.resolvent import Resolvent
+from ctrlx.numerics.resolvent import refined_response
 from ctrlx.numerics.statespace import Realization
 
 # Rounding scatters a fourfold pole by this share.
@@ -28,7 +28,7 @@ def suspect_poles(system: Realization, allowed: float) -> Array:
     with np.errstate(all="ignore"):
         overlaps = (left.conj() * right).sum(axis=0) * (points - poles)
         terms = (system.C @ right / overlaps).T[:, :, None] * (left.conj().T @ system.B)[:, None]
-        gains = np.abs(system.C @ Resolvent(system)(points) + system.D)
+        gains = np.abs(refined_response(system, points))
         gains = np.maximum(gains, _CROSSTALK * gains.max(axis=(1, 2), keepdims=True))
         shares = (np.abs(terms) / gains).max(axis=(1, 2))
     # Huge terms are those of a multiple pole that rounding has scattered further.

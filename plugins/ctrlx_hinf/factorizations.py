@@ -122,10 +122,8 @@ def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
     >>> control.tf(3, [1, -1]).spectral_factor(5).dcgain().round(9)
     np.float64(4.0)
     """
-    model, gamma = (
-        intake(R, "R", checks.MAX_STATES, exact_integrators=True),
-        arguments.positive_number(gamma, "gamma"),
-    )
+    model = intake(R, "R", checks.MAX_STATES, exact_integrators=True)
+    gamma = arguments.positive_number(gamma, "gamma")
     given, discrete = model.matrices, model.discrete
     checks.require_no_boundary_pole(given, discrete, "R")
     frame = Frame.around(discrete, given)

@@ -88,9 +88,8 @@ def mixsyn(
 
 def _require_stable_loop(G: Model, K: Realization) -> None:
     """The loop that was checked shared its internal model with W1. This one has K's own."""
-    loop = mixed_sensitivity_plant(G, {"W2": static(np.eye(len(G.inputs)))}).matrices
     with checks.checked("the controller with its internal model"):
-        closed = close_loop(Plant.split(loop, *G.matrices.D.shape), K)
+        closed = close_loop(Plant.split(G.matrices, *G.matrices.D.shape), K.negated())
         checks.require_stable("the closed loop", G.discrete, balanced(closed))
 
 

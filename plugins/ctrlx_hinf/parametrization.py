@@ -187,14 +187,11 @@ def youla_parts(plant: Plant, F: Array, H: Array) -> Parts:
 
 def _telling_parameter(plant: Plant, parts: Parts, discrete: bool) -> Array:
     """A constant Q whose term is about as large as T11, as Q = 0 says nothing of T12 and T21."""
-    pattern, at = (
-        np.random.default_rng(0).normal(size=plant.D22.T.shape),
-        checks.Samples(discrete, parts.T11),
-    )
+    at = checks.Samples(discrete, parts.T11)
     left, right = at(parts.T12), at(parts.T21)
-    pattern /= np.outer(
-        *(power_of_two(np.abs(M).max(axis=k)) for M, k in ((left, (0, 1)), (right, (0, 2))))
-    )
+    rows, columns = np.abs(left).max(axis=(0, 1)), np.abs(right).max(axis=(0, 2))
+    pattern = np.random.default_rng(0).normal(size=plant.D22.T.shape)
+    pattern /= np.outer(power_of_two(rows), power_of_two(columns))
     Q = pattern * (largest(at(parts.T11)) or 1) / (largest(left @ pattern @ right) or 1)
     # I + D22 Q must stay far from singular.
     return np.asarray(Q / max(1, 2 * largest(eigenvalues(Q @ plant.D22))))

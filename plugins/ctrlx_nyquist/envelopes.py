@@ -148,10 +148,8 @@ class EnvelopeMeasure:
     def _step_extremes(self, G: Realization) -> Iterator[tuple[float, float]]:
         """The step response is its final value plus the free response from the steady state."""
         away = solve(G.A - bool(self.period) * np.eye(G.order), G.B)
-        final, response = (
-            (G.D - G.C @ away).item(),
-            FreeResponse(G._replace(B=away), self.period > 0),
-        )
+        final = (G.D - G.C @ away).item()
+        response = FreeResponse(G._replace(B=away), self.period > 0)
         for start, end, offset, gain in self._spans():
 
             def ratio(y: Array, a: float = offset + gain * final, b: float = gain) -> Array:

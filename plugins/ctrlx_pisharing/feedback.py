@@ -179,9 +179,8 @@ def _require_stable_members(first: Side, second: Side) -> None:
     discrete = any(side.model.discrete for side in (first, second) if side.model)
     size = max((len(side.model.inputs) for side in (first, second) if side.model), default=1)
     for G, K in itertools.product(first.members(size), second.members(size)):
-        plant = Plant(G.A, G.B[:, :0], -G.B, G.C[:0], G.C, G.D[:0, :0], G.D[:0], G.D[:, :0], -G.D)
         try:
-            poles = eigenvalues(balanced(close_loop(plant, K)).A)
+            poles = eigenvalues(balanced(close_loop(Plant.split(G, size, size), K.negated())).A)
         except LinAlgError:
             continue
         if margins(poles, discrete).min(initial=0) < -_ROUNDING * max(largest(poles), discrete):
