@@ -5,7 +5,7 @@ a system first, as methods of `control.StateSpace` and `control.TransferFunction
 ``python -m ctrlx`` lists them.
 """
 
-from ctrlx import discovery, operations, registry
+from ctrlx import discovery, moved_names, operations, registry
 from ctrlx._version import __version__
 from ctrlx.errors import (
     CtrlxError,
@@ -16,8 +16,6 @@ from ctrlx.errors import (
     PluginError,
 )
 from ctrlx.hookspecs import Export, hookimpl
-from ctrlx.matlab.loading import load_mat
-from ctrlx.matlab.saving import save_mat
 from ctrlx.registry import list_plugins, register, unregister
 
 # The registry adds the names that plugins export; __init__.pyi shows them to editors.
@@ -32,11 +30,15 @@ __all__ = [
     "__version__",
     "hookimpl",
     "list_plugins",
-    "load_mat",
     "register",
-    "save_mat",
     "unregister",
 ]
+__getattr__ = moved_names.forwarder(__name__)
 
-registry.add(operations, registry.CORE, f"ctrlx {__version__}")
-discovery.load_installed()
+if registry.list_plugins():
+    # importlib.reload has run this file again, and everything is attached already.
+    __all__ += registry.exported_names()
+else:
+    moved_names.install()
+    registry.add(operations, registry.CORE, f"ctrlx {__version__}", bundled=True)
+    discovery.load_installed()

@@ -9,12 +9,12 @@ from scipy import signal
 
 from ctrlx import arguments
 from ctrlx.errors import InputError, warn
-from ctrlx.numerics.integrators import relative_doubt
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.ratio_forms import suits_companion
-from ctrlx.numerics.ratios import Ratio, values_and_doubt
 from ctrlx.numerics.stability import format_pole
-from ctrlx.numerics.transfer import Realized
+from ctrlx.numerics.transfer.integrators import relative_doubt
+from ctrlx.numerics.transfer.matrix_realization import Realized
+from ctrlx.numerics.transfer.ratio_forms import suits_companion
+from ctrlx.numerics.transfer.ratios import Ratio, values_and_doubt
 
 _Pair: TypeAlias = tuple[Array, Array]
 # Coefficients whose last places can change the response by this share no longer hold the model.

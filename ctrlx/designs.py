@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ctrlx import plotting
-from ctrlx.numerics.loops import Loop
-from ctrlx.numerics.response import Response
+from ctrlx.numerics.frequency.response import Response
+from ctrlx.numerics.loop_check import Loop
 from ctrlx.numerics.statespace import Realization, balanced
 from ctrlx.results import result
 from ctrlx.systems import Model, computed_system, numbered
@@ -16,7 +16,7 @@ from ctrlx.systems import Model, computed_system, numbered
 _Info = TypeVar("_Info")
 
 
-@result
+@result("ctrlx.Synthesis")
 class Synthesis(NamedTuple, Generic[_Info]):
     """A controller, its stable closed loop, that loop's measured H∞ norm, and the details."""
 

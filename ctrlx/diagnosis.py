@@ -6,13 +6,13 @@ import numpy as np
 
 from ctrlx import coefficients
 from ctrlx.errors import warn
+from ctrlx.numerics.frequency.resolvent import refined_response
 from ctrlx.numerics.linalg import Array, eigenvalues, largest
-from ctrlx.numerics.ratios import outer_points
-from ctrlx.numerics.realization import minimal_realization
-from ctrlx.numerics.resolvent import refined_response
+from ctrlx.numerics.minimal.realization import minimal_realization
+from ctrlx.numerics.schur_forms import poles_about_origin
 from ctrlx.numerics.stability import as_continuous, format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop
-from ctrlx.numerics.triangular import poles_about_origin
+from ctrlx.numerics.transfer.ratios import outer_points
 from ctrlx.systems import Model
 
 # A pole and a zero this close, relatively, were meant to cancel.

@@ -14,7 +14,7 @@ def load_installed() -> None:
     """Load every plugin that is not disabled: the bundled ones first, and then by name."""
     disabled = {name.strip() for name in os.environ.get("CTRLX_DISABLE_PLUGINS", "").split(",")}
     entries = [entry for entry in entry_points(group="ctrlx") if entry.name not in disabled]
-    entries.sort(key=lambda entry: (_distribution(entry) != "ctrlx", entry.name, entry.value))
+    entries.sort(key=lambda entry: (not _is_bundled(entry), entry.name, entry.value))
     _load_in_order(entries)
 
 
@@ -45,7 +45,7 @@ def _load(entry: EntryPoint) -> str | None:
         _skip(entry, f"plugin {entry.name!r}: {type(error).__name__}: {error}")
         return None
     try:
-        registry.add(plugin, entry.name, _origin(entry))
+        registry.add(plugin, entry.name, _origin(entry), _is_bundled(entry))
     except PluginError as error:
         _skip(entry, str(error))
     return None
@@ -59,8 +59,8 @@ def _skip(entry: EntryPoint, cause: str) -> None:
     )
 
 
-def _distribution(entry: EntryPoint) -> str:
-    return entry.dist.name if entry.dist else entry.module
+def _is_bundled(entry: EntryPoint) -> bool:
+    return entry.dist is not None and entry.dist.name == "ctrlx"
 
 
 def _origin(entry: EntryPoint) -> str:

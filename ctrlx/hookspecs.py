@@ -6,8 +6,8 @@ from typing import Any
 
 import pluggy
 
-from ctrlx.numerics.realization import Realizer
-from ctrlx.numerics.riccati import RiccatiSolver
+from ctrlx.numerics.minimal.realization import Realizer
+from ctrlx.numerics.riccati.stabilizing_solution import RiccatiSolver
 
 hookspec = pluggy.HookspecMarker("ctrlx")
 hookimpl = pluggy.HookimplMarker("ctrlx")

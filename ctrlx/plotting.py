@@ -9,8 +9,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from ctrlx.errors import InputError
+from ctrlx.numerics.frequency.response import Response, distinct
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.response import Response, distinct
 
 FREQUENCY = "Frequency [rad/s]"
 BOUND: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 1.2}

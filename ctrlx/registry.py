@@ -6,7 +6,7 @@ import keyword
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -25,7 +25,10 @@ _ROUTINE_KINDS = ("riccati_solvers", "realizers")
 
 @dataclass(frozen=True)
 class PluginInfo:
-    """What one plugin contributes, and the distribution or module that it comes from."""
+    """What one plugin contributes, and the distribution or module that it comes from.
+
+    `yielded` lists the methods, as "Class.name", that were not attached as the class has its own.
+    """
 
     name: str
     origin: str
@@ -33,6 +36,7 @@ class PluginInfo:
     exports: tuple[Export, ...]
     riccati_solvers: Mapping[str, Callable[..., Any]]
     realizers: Mapping[str, Callable[..., Any]]
+    yielded: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         parts = {
@@ -40,6 +44,7 @@ class PluginInfo:
             "functions and classes": [e.name for e in self.exports if not e.classes],
             "Riccati solvers": list(self.riccati_solvers),
             "realizers": list(self.realizers),
+            "left as python-control has them": list(self.yielded),
         }
         lines = [f"  {kind}: {', '.join(names)}" for kind, names in parts.items() if names]
         return "\n".join([f"{self.name} ({self.origin})", *lines])
@@ -59,6 +64,7 @@ class PluginList(FrozenDict[PluginInfo]):
 
 _loaded: dict[str, PluginInfo] = {}
 _failed: dict[str, str] = {}
+_bundled: list[object] = []
 _lock = threading.RLock()
 
 
@@ -88,9 +94,15 @@ def register(plugin: object, name: str | None = None) -> str:
     return name
 
 
-def add(plugin: object, name: str, origin: str) -> None:
-    """Validate everything, and only then change state."""
+def add(plugin: object, name: str, origin: str, bundled: bool = False) -> None:
+    """Validate everything, and only then change state.
+
+    A `bundled` plugin's names are released and cannot change. So where a later python-control has
+    a method of one of them, that is no clash: the export is only ``ctrlx.name`` there.
+    """
     with _lock:
+        if bundled:
+            _bundled.append(plugin)
         if isinstance(name, str) and name in _loaded:
             raise PluginError(
                 f"plugin {name!r}: the name belongs to {_loaded[name].origin}; choose another"
@@ -123,6 +135,11 @@ def list_plugins() -> PluginList:
     return PluginList(_loaded, _failed)
 
 
+def exported_names() -> list[str]:
+    """The names that the loaded plugins have added to ctrlx."""
+    return [export.name for info in _loaded.values() for export in info.exports]
+
+
 def routines(kind: str, method: str | None) -> dict[str, Callable[..., Any]]:
     """The routines to try in turn: the one named, or else the core's own.
 
@@ -145,6 +162,9 @@ def examine(plugin: object, name: str, origin: str) -> PluginInfo:
         routines = _as_routines(solvers), _as_routines(realizers)
         info = PluginInfo(name, origin, plugin, _as_exports(exports), *routines)
         _check_names(info)
+        if any(plugin is known for known in _bundled):
+            return _yielding(info)
+        _check_methods(info)
     except PluginError as error:
         raise PluginError(f"plugin {name!r}: {error}") from None
     except (Exception, SystemExit) as error:
@@ -152,7 +172,8 @@ def examine(plugin: object, name: str, origin: str) -> PluginInfo:
     return info
 
 
-def _call_hooks(plugin: object) -> list[Any]:
+def _call_hooks(plugin: object) -> list[list[Any]]:
+    """For each hook, what its implementations return. With `specname` a plugin can have several."""
     # A manager of its own keeps a failure from leaving half a plugin registered.
     manager = pluggy.PluginManager("ctrlx")
     manager.add_hookspecs(hookspecs)
@@ -162,15 +183,16 @@ def _call_hooks(plugin: object) -> list[Any]:
         if not all(impl.optionalhook for impl in getattr(manager.hook, hook).get_hookimpls()):
             raise PluginError(f"{hook} is not a hook; the hooks are {', '.join(_HOOKS)}")
     for hook in _HOOKS:
-        if hook not in marked and hasattr(plugin, hook):
+        if hasattr(plugin, hook) and manager.parse_hookimpl_opts(plugin, hook) is None:
             raise PluginError(f"{hook} lacks the decorator @ctrlx.hookimpl")
     if not marked:
         raise PluginError(f"it has no hook; mark one of {', '.join(_HOOKS)} with @ctrlx.hookimpl")
-    return [next(iter(getattr(manager.hook, hook)()), None) for hook in _HOOKS]
+    return [getattr(manager.hook, hook)()[::-1] for hook in _HOOKS]
 
 
-def _as_exports(returned: Any) -> tuple[Export, ...]:
-    exports = (returned,) if isinstance(returned, Export) else tuple(returned or ())
+def _as_exports(returned: list[Any]) -> tuple[Export, ...]:
+    groups = ((group,) if isinstance(group, Export) else group or () for group in returned)
+    exports = tuple(export for group in groups for export in group)
     for export in exports:
         if not isinstance(export, Export):
             raise PluginError(f"ctrlx_exports gave {export!r}; wrap it as ctrlx.Export(...)")
@@ -188,13 +210,27 @@ def _is_public_name(name: str) -> bool:
     return name.isidentifier() and not keyword.iskeyword(name) and not name.startswith("_")
 
 
-def _as_routines(returned: Any) -> Mapping[str, Callable[..., Any]]:
-    found = {} if returned is None else returned
-    if not isinstance(found, Mapping) or not all(
-        isinstance(name, str) and callable(routine) for name, routine in found.items()
-    ):
-        raise PluginError(f"a hook gave {returned!r}; return a dict from name to function")
-    return MappingProxyType(dict(found))
+def _as_routines(returned: list[Any]) -> Mapping[str, Callable[..., Any]]:
+    found: dict[str, Callable[..., Any]] = {}
+    for group in returned:
+        if not isinstance(group, Mapping) or not all(
+            isinstance(name, str) and callable(routine) for name, routine in group.items()
+        ):
+            raise PluginError(f"a hook gave {group!r}; return a dict from name to function")
+        if twice := found.keys() & group.keys():
+            raise PluginError(f"it gives the routine {min(twice)!r} twice")
+        found |= group
+    return MappingProxyType(found)
+
+
+def _yielding(info: PluginInfo) -> PluginInfo:
+    """The plugin without the methods whose names their classes have already."""
+    exports, yielded = [], []
+    for export in info.exports:
+        taken = [cls for cls in export.classes if _has_its_own(cls, export)]
+        yielded += [f"{cls.__name__}.{export.name}" for cls in taken]
+        exports.append(Export(export.target, tuple(c for c in export.classes if c not in taken)))
+    return replace(info, exports=tuple(exports), yielded=tuple(yielded))
 
 
 def _check_names(info: PluginInfo) -> None:
@@ -202,7 +238,7 @@ def _check_names(info: PluginInfo) -> None:
     for export in info.exports:
         if names.count(export.name) > 1:
             raise PluginError(f"it exports {export.name} twice")
-        if owner := _owner(export):
+        if owner := _owner(export.name):
             raise PluginError(f"the name {export.name} belongs to {owner}; rename it")
     for other in _loaded.values():
         for kind in _ROUTINE_KINDS:
@@ -212,20 +248,34 @@ def _check_names(info: PluginInfo) -> None:
                 )
 
 
-def _owner(export: Export) -> str | None:
-    """Who has the export's name already, in ctrlx or on one of its classes."""
-    name = export.name
+def _owner(name: str) -> str | None:
+    """Who has the name already in ctrlx."""
     for other in _loaded.values():
         if any(name == theirs.name for theirs in other.exports):
             return f"plugin {other.name!r}"
     if name in vars(sys.modules["ctrlx"]) or importlib.util.find_spec(f"ctrlx.{name}"):
         return "ctrlx itself"
-    for cls in export.classes:
-        # Some attributes of python-control's systems exist only on instances.
-        holders = [*_family(cls), *(sample for sample in _samples() if isinstance(sample, cls))]
-        if any(hasattr(holder, name) for holder in holders):
-            return f"{cls.__module__}.{cls.__qualname__}"
     return None
+
+
+def _check_methods(info: PluginInfo) -> None:
+    for export in info.exports:
+        for cls in export.classes:
+            if any(hasattr(holder, export.name) for holder in (*_family(cls), *_instances(cls))):
+                owner = f"{cls.__module__}.{cls.__qualname__}"
+                raise PluginError(f"the name {export.name} belongs to {owner}; rename it")
+
+
+def _has_its_own(cls: type, export: Export) -> bool:
+    """A method from the export's own module is left over from an earlier import of ctrlx."""
+    if getattr(getattr(cls, export.name, None), "__module__", "") == export.target.__module__:
+        return False
+    return any(hasattr(holder, export.name) for holder in (cls, *_instances(cls)))
+
+
+def _instances(cls: type) -> list[object]:
+    """Some attributes of python-control's systems exist only on instances."""
+    return [sample for sample in _samples() if isinstance(sample, cls)]
 
 
 def _family(cls: type) -> list[type]:

@@ -2,18 +2,21 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, overload
 
 import control
 import numpy as np
 
-from ctrlx.numerics.linalg import Array
-from ctrlx.systems import matrices_of, to_system
+from ctrlx import moved_names
+from ctrlx.storage import declared_fields, stored
 
 _Class = TypeVar("_Class", bound=type)
 _Value = TypeVar("_Value")
+__getattr__ = moved_names.forwarder(__name__)
 
 
+@stored("ctrlx.FrozenDict")
 class FrozenDict(Mapping[str, _Value]):
     """A mapping that cannot be changed and, unlike `types.MappingProxyType`, can be pickled."""
 
@@ -33,33 +36,30 @@ class FrozenDict(Mapping[str, _Value]):
         return "{" + ", ".join(f"{name!r}: {brief(value)}" for name, value in self.items()) + "}"
 
 
-def result(cls: _Class) -> _Class:
+@overload
+def result(name: str, /) -> Callable[[_Class], _Class]: ...
+@overload
+def result(cls: _Class, /) -> _Class: ...
+def result(target: Any, /) -> Any:
     """Give a named tuple or a frozen dataclass a short repr, and pickling that covers systems.
 
-    The repr lists the fields, except those of a dataclass that begin with an underscore. A class
-    may define `_summary()` to say something else.
+    ``@result("package.Name")`` stores it under that name, wherever the class later moves to, as
+    long as importing the package defines it. A bare ``@result`` stores it under its module's name.
+
+    The repr lists the fields that do not begin with an underscore. A class may define `_summary()`
+    to say something else.
     """
-    setattr(cls, "__reduce__", _reduce)  # noqa: B010
-    setattr(cls, "__repr__", getattr(cls, "_summary", _list_fields))  # noqa: B010
-    return cls
 
+    def decorate(cls: type, name: str | None) -> type:
+        setattr(cls, "__repr__", getattr(cls, "_summary", _list_fields))  # noqa: B010
+        return stored(name)(cls)
 
-def read_only(array: Array) -> Array:
-    """A copy that cannot be written to, for an array that a result holds."""
-    copy = np.array(array)
-    copy.flags.writeable = False
-    return copy
-
-
-def _fields(instance: Any) -> dict[str, Any]:
-    if isinstance(instance, tuple):
-        return dict(zip(type(instance)._fields, instance, strict=True))  # type: ignore[attr-defined]
-    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    return decorate(target, None) if isinstance(target, type) else partial(decorate, name=target)
 
 
 def _list_fields(instance: Any) -> str:
-    shown = {name: value for name, value in _fields(instance).items() if not name.startswith("_")}
-    parts = [f"{name}={brief(value)}" for name, value in shown.items()]
+    names = [name for name in declared_fields(type(instance)) if not name.startswith("_")]
+    parts = [f"{name}={brief(getattr(instance, name))}" for name in names]
     one_line = ", ".join(parts)
     if len(one_line) <= 80 and "\n" not in one_line:
         return f"{type(instance).__name__}({one_line})"
@@ -85,33 +85,7 @@ def brief(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else repr(value)
 
 
-class _Packed:
-    """Stands for a field in a pickle, and comes out of it as ``build(*parts)``."""
-
-    def __init__(self, build: Callable[..., Any], *parts: Any) -> None:
-        self._recipe = build, parts
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
-
-
-def _pack(value: Any) -> Any:
-    if isinstance(value, control.StateSpace):  # It holds lambdas, which pickle refuses.
-        names = value.input_labels, value.output_labels, value.state_labels
-        return _Packed(to_system, matrices_of(value), value.dt, *names)
-    if type(value) is tuple:
-        return tuple(map(_pack, value))
-    return _Packed(read_only, value) if isinstance(value, np.ndarray) else value
-
-
-def _reduce(instance: Any) -> tuple[Any, ...]:
-    recipe = type(instance), tuple(map(_pack, _fields(instance).values()))
-    # A tuple may carry attributes beside the fields that it unpacks to.
-    extras = getattr(instance, "__dict__", None) if isinstance(instance, tuple) else None
-    return (*recipe, extras) if extras else recipe
-
-
-@result
+@result("ctrlx.Verdict")
 @dataclasses.dataclass(frozen=True)
 class Verdict:
     """A result that is true or false, as `holds` is, with the reason in words."""

@@ -12,10 +12,10 @@ from scipy import signal
 
 from ctrlx import arguments, coefficients
 from ctrlx.errors import InputError, NumericalError
-from ctrlx.numerics.evaluable import evaluable
-from ctrlx.numerics.integrators import with_exact_integrators
+from ctrlx.numerics.frequency.evaluable_states import evaluable
 from ctrlx.numerics.statespace import Plant, Realization, static
-from ctrlx.numerics.transfer import realize, realize_plainly
+from ctrlx.numerics.transfer.integrators import with_exact_integrators
+from ctrlx.numerics.transfer.matrix_realization import realize, realize_plainly
 
 MAX_STATES = 2000
 MAX_SIGNALS = 2000

@@ -11,8 +11,8 @@ import numpy as np
 from ctrlx import registry
 from ctrlx.errors import CtrlxError, InputError, PluginError
 from ctrlx.numerics.linalg import eigenvalues
-from ctrlx.numerics.realization import Realizer, minimal_realization
-from ctrlx.numerics.riccati import Equation, RiccatiSolver, solve_riccati
+from ctrlx.numerics.minimal.realization import Realizer, minimal_realization
+from ctrlx.numerics.riccati.stabilizing_solution import Equation, RiccatiSolver, solve_riccati
 from ctrlx.numerics.statespace import Realization, diagonal
 from ctrlx.systems import to_system
 

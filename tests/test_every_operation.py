@@ -35,12 +35,16 @@ NEEDED = {"mixsyn": {"w1": 1, "w2": 1}, "hinfstruct": {"order": 0, "starts": 1}}
 USES = {"PiCoefficients": lambda record: ctrlx.ispisharing(ct.ss(-1, 1, 1, 0), record)}
 
 
+def is_required(parameter):
+    return parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
+
+
 def call(name, first):
     target = OPERATIONS[name].target
     parameters = inspect.signature(target).parameters
     size = 1 if getattr(first, "ninputs", 2) == 1 else 2
     known = dict.fromkeys(PARTNERS, 0.1 * np.eye(size)) | {"gamma": 100}
-    rest = [known.get(p.name, 1) for p in list(parameters.values())[1:] if p.default is p.empty]
+    rest = [known.get(p.name, 1) for p in list(parameters.values())[1:] if is_required(p)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ctrlx.CtrlxWarning)
         return target(first, *rest, **NEEDED.get(name, {}))

@@ -3,7 +3,8 @@
 import importlib.util
 import os
 import struct
-import warnings
+import sys
+import threading
 import zlib
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from scipy import io
 
 from ctrlx.errors import InputError
+from ctrlx.runtime.thread_warnings import ignoring_warnings
 
 MAX_BYTES = 256 * 2**20
 _HEADER_BYTES = 128
@@ -19,6 +21,9 @@ _MATRIX, _COMPRESSED = 14, 15
 _TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, _MATRIX, 16, 17, 18})
 _HDF5_VERSION = 0x0200
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+# In place of a variable that they cannot read, the readers put a text that begins so.
+_UNREADABLE = "Read error: "
+_import_lock = threading.Lock()
 
 
 def as_path(path: Any) -> Path:
@@ -34,10 +39,7 @@ def as_path(path: Any) -> Path:
 def read_variables(path: Path) -> dict[str, Any]:
     """The file's variables by name, as SciPy or mat-io gives them."""
     try:
-        with warnings.catch_warnings():
-            # The readers warn of a variable that they cannot read, and go on without it.
-            warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", "Unreadable variable")
+        with ignoring_warnings():
             variables = _read(path)
     except InputError:
         raise
@@ -45,6 +47,9 @@ def read_variables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read; check its permissions") from error
     except Exception as error:  # On damaged data, the readers raise almost anything.
         raise _damaged(path, f"{type(error).__name__}: {error}") from error
+    for name, value in variables.items():
+        if isinstance(value, str) and value.startswith(_UNREADABLE):
+            raise _damaged(path, f"the variable {name} is unreadable: {value[len(_UNREADABLE) :]}")
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
@@ -138,6 +143,15 @@ def _require_mat_io(path: Path, reason: str) -> None:
 
 
 def _read_with_mat_io(path: Path) -> dict[str, Any]:
-    import matio
+    return dict(_mat_io().load_from_mat(str(path)))
 
-    return dict(matio.load_from_mat(str(path)))
+
+def _mat_io() -> Any:
+    """The module. Its import turns on an option of pandas, which is put back as it was."""
+    with _import_lock:
+        if "matio" not in sys.modules:
+            import pandas
+
+            with pandas.option_context("future.infer_string", pandas.options.future.infer_string):
+                importlib.import_module("matio")
+    return importlib.import_module("matio")

@@ -13,8 +13,10 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import block_diag
 
 from ctrlx.numerics import bilinear
+from ctrlx.numerics.frequency.level_sets import crossings
+from ctrlx.numerics.frequency.norms import between, hinf_norm
+from ctrlx.numerics.frequency.response import Response, climb
 from ctrlx.numerics.hankel import sylvester
-from ctrlx.numerics.levelsets import crossings
 from ctrlx.numerics.linalg import (
     EPS,
     Array,
@@ -25,9 +27,7 @@ from ctrlx.numerics.linalg import (
     reorder_schur,
     symmetric_part,
 )
-from ctrlx.numerics.norms import between, hinf_norm
-from ctrlx.numerics.response import Response, climb
-from ctrlx.numerics.riccati import Equation, solve_riccati
+from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import Realization, state_balancing
 

@@ -5,7 +5,6 @@ routine here gets finite copies, and fails with `numpy.linalg.LinAlgError` and n
 result is trusted: the callers check.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,12 +27,6 @@ def _call(routine: Callable[..., Any], *args: Any, **options: Any) -> Any:
         return routine(*map(guarded, args), **{k: guarded(v) for k, v in options.items()})
     except (SlycotError, SlycotWarning) as error:
         raise LinAlgError(f"{routine.__name__}: {' '.join(str(error).split())}") from error
-
-
-def _call_strictly(routine: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """For the routines that only warn when they have failed."""
-    with warnings.catch_warnings(action="error", category=SlycotWarning):
-        return _call(routine, *args, **options)
 
 
 def riccati_schur(A: Array, G: Array, Q: Array) -> Array:
@@ -67,7 +60,8 @@ def balance(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array, Array]:
     (n, m), p = B.shape, len(C)
     if 0 in (n, m, p):
         return A[:0, :0], B[:0], C[:, :0], np.zeros(0)
-    k, A, B, C, values = _call_strictly(slycot.ab09ad, "C", "B", "N", n, m, p, A, B, C, tol=0.0)
+    # Its only warning is of an order that was asked for and not reached, and none is asked for.
+    k, A, B, C, values = _call(slycot.ab09ad, "C", "B", "N", n, m, p, A, B, C, tol=0.0)
     return A[:k, :k], B[:k], C[:, :k], values[:k]
 
 
@@ -78,7 +72,11 @@ def observability_factor(A: Array, C: Array) -> Array:
         return np.zeros((0, 0))
     # The wrapper takes only a square C.
     square = np.linalg.qr(np.pad(C, ((0, n), (0, 0))), mode="r")
-    R, scale, _ = _call_strictly(slycot.sb03od, n, n, A, np.zeros((n, n)), square, "C")
+    # slycot.sb03od only warns of an unstable A, and no thread can have warning filters of its own
+    # to catch that. The compiled routine behind it returns the status.
+    R, scale, _, _, status = _call(slycot._wrapper.sb03od, "C", n, n, A, np.zeros((n, n)), square)
+    if status:
+        raise LinAlgError(f"sb03od: A is not stable, or only just (status {status})")
     return np.asarray(np.triu(R) / scale)
 
 

@@ -1,18 +1,15 @@
 """The hinf plugin: H∞ synthesis, after Chang, Design of Robust Multivariable Controllers."""
 
 import ctrlx
-from ctrlx.systems import SYSTEM_CLASSES
-from ctrlx_hinf.approximation import nehari, twoblock
-from ctrlx_hinf.blocks import fourblock
-from ctrlx_hinf.coprimes import coprime, lncf, rncf
-from ctrlx_hinf.factorizations import inner_outer, spectral_factor
-from ctrlx_hinf.loopshaping import ncfmargin, ncfsyn
-from ctrlx_hinf.mixed import mixsyn
-from ctrlx_hinf.parametrization import youla
-from ctrlx_hinf.plants import augw, tracking_plant
+from ctrlx import moved_names
+from ctrlx.extending import SYSTEM_CLASSES
+from ctrlx_hinf.factors import coprime, inner_outer, lncf, rncf, spectral_factor
+from ctrlx_hinf.model_matching import fourblock, nehari, twoblock, youla
 from ctrlx_hinf.reduction import reduce_controller
+from ctrlx_hinf.shaping import augw, makeweight, mixsyn, ncfmargin, ncfsyn, tracking_plant
 from ctrlx_hinf.synthesis import hinfsyn
-from ctrlx_hinf.weights import makeweight
+
+__getattr__ = moved_names.forwarder(__name__)
 
 
 @ctrlx.hookimpl

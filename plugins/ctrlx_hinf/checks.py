@@ -7,11 +7,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import InfeasibleError, NumericalError
+from ctrlx.extending import Realization
+from ctrlx.numerics.frequency.resolvent import refined_response
+from ctrlx.numerics.frequency.response import Response, boundary_points
 from ctrlx.numerics.linalg import EPS, Array, eigenvalues, largest
-from ctrlx.numerics.resolvent import refined_response
-from ctrlx.numerics.response import Response, boundary_points
 from ctrlx.numerics.stability import format_pole, integrators_among, is_stable, margins
-from ctrlx.numerics.statespace import Realization, balanced
+from ctrlx.numerics.statespace import balanced
 
 MAX_STATES = 500
 _ACCURACY = 1e-6

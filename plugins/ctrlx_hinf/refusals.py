@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import CtrlxError, InfeasibleError, NumericalError
-from ctrlx.numerics.modes import HiddenMode, unstabilizable_mode
-from ctrlx.numerics.statespace import Plant
+from ctrlx.extending import Plant
+from ctrlx.numerics.hidden_modes import HiddenMode, unstabilizable_mode
 
 # Up front, only a coupling as small as rounding counts as none. After a failure, a weak one does.
 CERTAIN, LIKELY = 1e-14, 1e-8

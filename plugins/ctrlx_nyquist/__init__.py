@@ -1,12 +1,14 @@
 """The nyquist plugin: controllers of fixed structure, after Polak and Wu."""
 
 import ctrlx
-from ctrlx.systems import SYSTEM_CLASSES
-from ctrlx_nyquist.criterion import modified_nyquist
+from ctrlx import moved_names
+from ctrlx.extending import SYSTEM_CLASSES
 from ctrlx_nyquist.goals import GainGoal, ImpulseGoal, StepGoal
-from ctrlx_nyquist.regions import Disk, HalfPlane, Parabola, Sector
+from ctrlx_nyquist.poles import Disk, HalfPlane, Parabola, Sector, modified_nyquist
 from ctrlx_nyquist.structures import tunable, tunable_from, tunable_pid
 from ctrlx_nyquist.tuning import hinfstruct, stabilize, tune
+
+__getattr__ = moved_names.forwarder(__name__)
 
 
 @ctrlx.hookimpl

@@ -1,13 +1,16 @@
 """The pisharing plugin: after Wu, Heh and Fong, On Computing Pi-Coefficients."""
 
 import ctrlx
-from ctrlx.systems import SYSTEM_CLASSES
+from ctrlx import moved_names
+from ctrlx.extending import SYSTEM_CLASSES
 from ctrlx_pisharing.coefficients import PiCoefficients
-from ctrlx_pisharing.feedback import pifeedback, pistable
-from ctrlx_pisharing.frontier import pifrontier
-from ctrlx_pisharing.maximize import picoeffs
-from ctrlx_pisharing.sectors import pisector
-from ctrlx_pisharing.verification import ispisharing
+from ctrlx_pisharing.ispisharing import ispisharing
+from ctrlx_pisharing.picoeffs import picoeffs
+from ctrlx_pisharing.pifeedback_pistable import pifeedback, pistable
+from ctrlx_pisharing.pifrontier import pifrontier
+from ctrlx_pisharing.pisector import pisector
+
+__getattr__ = moved_names.forwarder(__name__)
 
 
 @ctrlx.hookimpl

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import control
 import numpy as np
 
+from ctrlx.extending import Realization, result
 from ctrlx.numerics.linalg import Array, largest
 from ctrlx.numerics.passivity import dissipation, excess
-from ctrlx.numerics.statespace import Realization, state_balancing
-from ctrlx.results import result
+from ctrlx.numerics.statespace import state_balancing
 
 # How far M may be from semidefinite, relative to the terms that it is the sum of.
 ROUNDING = 1e-10
@@ -17,7 +17,7 @@ ROUNDING = 1e-10
 _FLOOR = 1e-5
 
 
-@result
+@result("ctrlx_pisharing.PiCoefficients")
 @dataclass(frozen=True)
 class PiCoefficients:
     """Σu'y ≥ the growth of x'Γx + Σ(x'Qx + p y'y + r u'u), along every trajectory.

@@ -9,11 +9,12 @@ from scipy import signal
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
+from ctrlx.extending import Model, intake, same_time_base
+from ctrlx.numerics.frequency.response import Response, largest_singular_values
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.realization import minimal_realization
-from ctrlx.numerics.response import Response, largest_singular_values
+from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.statespace import balanced
-from ctrlx.systems import Model, intake, numbered, require_square, same_time_base
+from ctrlx.systems import numbered, require_square
 
 MAX_STATES = 1000
 

@@ -8,7 +8,6 @@ one system alone allows no more, or the multipliers of the program pass their ow
 import contextlib
 import math
 import time
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,9 +15,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import NumericalError
+from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array, largest, power_of_two, semidefinite_part, symmetric_part
 from ctrlx.numerics.passivity import excess
-from ctrlx.numerics.statespace import Realization, state_balancing
+from ctrlx.numerics.statespace import state_balancing
+from ctrlx.runtime.thread_warnings import ignoring_warnings
 
 MAX_STATES = 60
 _ACCURACY = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max_iter": 200}
@@ -118,7 +119,7 @@ class Program:
             constraints.append((M + M.T) / 2 + room << 0)
         problem, start = cvxpy.Problem(cvxpy.Maximize(objective), constraints), time.monotonic()
         # An inexact answer meets the same checks as any other.
-        with warnings.catch_warnings(action="ignore"), contextlib.suppress(cvxpy.SolverError):
+        with ignoring_warnings(), contextlib.suppress(cvxpy.SolverError):
             problem.solve(solver="CLARABEL", time_limit=self._seconds, **_ACCURACY)
         if problem.status in (None, "user_limit") and time.monotonic() - start > self._seconds:
             raise NumericalError("the semidefinite solver ran out of time; raise time_limit")

@@ -1,22 +1,18 @@
-"""The realssv plugin: uncertain models, and their exact stability margin for real parameters."""
+"""The realssv plugin: the exact stability margin for real parameters."""
 
 import ctrlx
-from ctrlx.systems import SYSTEM_CLASSES
-from ctrlx_realssv import algebra
-from ctrlx_realssv.expressions import ureal
-from ctrlx_realssv.margin import robstab
-from ctrlx_realssv.models import UncertainSystem
-from ctrlx_realssv.mu import realmu
-from ctrlx_realssv.polynomials import UncertainPolynomial, upoly, utf
-from ctrlx_realssv.statespace import uss
-from ctrlx_realssv.uncertain import Uncertain
+from ctrlx import moved_names
+from ctrlx.extending import SYSTEM_CLASSES
+from ctrlx.uncertain.system import UncertainSystem
+from ctrlx.uncertain.upoly_utf import UncertainPolynomial
+from ctrlx_realssv.realmu import realmu
+from ctrlx_realssv.robstab import robstab
 
-Uncertain.combine = algebra.combine
+__getattr__ = moved_names.forwarder(__name__)
 
 
 @ctrlx.hookimpl
 def ctrlx_exports() -> list[ctrlx.Export]:
     """The plugin's operations."""
     models = *SYSTEM_CLASSES, UncertainSystem, UncertainPolynomial
-    functions = [ctrlx.Export(function) for function in (ureal, uss, utf, upoly)]
-    return [ctrlx.Export(robstab, models), ctrlx.Export(realmu, models), *functions]
+    return [ctrlx.Export(robstab, models), ctrlx.Export(realmu, models)]

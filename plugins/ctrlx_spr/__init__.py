@@ -1,11 +1,14 @@
 """The spr plugin: after Anderson et al., Robust Strict Positive Realness."""
 
 import ctrlx
-from ctrlx.systems import SYSTEM_CLASSES
-from ctrlx_spr.indices import passivity_index
-from ctrlx_spr.realness import isspr
-from ctrlx_spr.spread import phase_spread
-from ctrlx_spr.synthesis import sprsyn
+from ctrlx import moved_names
+from ctrlx.extending import SYSTEM_CLASSES
+from ctrlx_spr.isspr import isspr
+from ctrlx_spr.passivity_index import passivity_index
+from ctrlx_spr.phase_spread import phase_spread
+from ctrlx_spr.sprsyn import sprsyn
+
+__getattr__ = moved_names.forwarder(__name__)
 
 
 @ctrlx.hookimpl

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linprog
 
-from ctrlx.budget import Budget
 from ctrlx.errors import InputError
-from ctrlx.numerics import polynomials
+from ctrlx.extending import Budget
 from ctrlx.numerics.linalg import Array, largest
-from ctrlx.polytopes import kharitonov, polytope_stability
+from ctrlx.numerics.polynomials import batches
+from ctrlx.operations.kharitonov import kharitonov
+from ctrlx.operations.polytope_stability import polytope_stability
 from ctrlx_spr.family import Family
 from ctrlx_spr.filters import MAX_DEGREE, Filter
 
@@ -34,7 +35,7 @@ def by_hilbert_transform(family: Family, degree: int | None, budget: Budget) -> 
         if (np.abs(off_centre) < (np.pi - high + low) / 2).all():
             # Equation 34: B(s) = (1 + s)^N b((1 - s)/(1 + s)).
             candidate = Filter(
-                family, terms if family.discrete else polynomials.to_half_plane(terms[None])[0]
+                family, terms if family.discrete else batches.to_half_plane(terms[None])[0]
             )
             if candidate.is_proved():
                 return candidate

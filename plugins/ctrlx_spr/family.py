@@ -8,15 +8,17 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InfeasibleError
-from ctrlx.numerics import exact, polynomials
+from ctrlx.numerics.frequency.response import boundary_points, distinct
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.response import boundary_points, distinct
+from ctrlx.numerics.polynomials import batches, exact
 from ctrlx.numerics.stability import format_pole, margins
-from ctrlx.polytopes import corner_rows
+from ctrlx.operations.polytope_stability import corner_rows
+from ctrlx.storage import stored
 
 _BATCH_ENTRIES = 2**20
 
 
+@stored("ctrlx_spr.Family")
 @dataclass(frozen=True)
 class Family:
     """Corners with positive leading coefficients, `sign` times the user's.
@@ -71,7 +73,7 @@ class Family:
     @cached_property
     def _mean_roots(self) -> Array:
         # Near z = 1 the sum of a fast-sampled corner's terms is all rounding.
-        return np.asarray(polynomials.discrete_roots(self.rows.mean(axis=0)[None])[0])
+        return np.asarray(batches.discrete_roots(self.rows.mean(axis=0)[None])[0])
 
     def grid(self, others: Array | None = None) -> Array:
         """Frequencies that resolve the phases of the corners, and of any other roots."""
@@ -120,11 +122,11 @@ def family_of(corners: Any, dt: Any) -> Family:
     sign = float(np.sign(rows[0, 0]))
     if (sign * rows[:, 0] < 0).any():
         raise InfeasibleError("the corners' leading coefficients differ in sign; negate some")
-    roots = polynomials.discrete_roots(rows) if period else polynomials.roots(rows)
+    roots = batches.discrete_roots(rows) if period else batches.roots(rows)
     worst = margins(roots, bool(period)).min(axis=1, initial=1)
     if worst.min() <= 0:
         own = roots[worst.argmin()]
         root = format_pole(own[margins(own, bool(period)).argmin()], bool(period))
         raise InfeasibleError(f"corner {worst.argmin()} is not stable: it has a root at {root}")
-    rows, rate = (sign * rows, 1.0) if period else polynomials.unit_frequency(sign * rows)
+    rows, rate = (sign * rows, 1.0) if period else batches.unit_frequency(sign * rows)
     return Family(rows, roots / rate, period, rate, sign)

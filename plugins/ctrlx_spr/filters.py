@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrlx.numerics import polynomials
+from ctrlx.numerics.frequency.response import climb
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.response import climb
+from ctrlx.numerics.polynomials import batches
+from ctrlx.storage import stored
 from ctrlx_spr.family import Family
 
 MAX_DEGREE = {False: 60, True: 200}
 
 
+@stored("ctrlx_spr.Filter")
 class Filter(NamedTuple):
     """b = den/(1 + s/corner)^M, with M making it of the family's degree; or b = den(1/z)."""
 
@@ -60,7 +62,7 @@ class Filter(NamedTuple):
         """
         grid = self.grid()
         omega = np.interp(np.arange(8 * len(grid) - 7) / 8, np.arange(len(grid)), grid)
-        mapped = polynomials.to_half_plane(self.den[None])[0] if self.family.discrete else None
+        mapped = batches.to_half_plane(self.den[None])[0] if self.family.discrete else None
 
         def deficit(w: Array) -> Array:
             b = self.columns(w) @ self.den

@@ -7,9 +7,10 @@ import numpy as np
 from timing import table
 
 import ctrlx
-from ctrlx.budget import Budget
-from ctrlx_nyquist.formulation import Plants, problem_of
-from ctrlx_nyquist.phases import Start
+from ctrlx.runtime.budget import Budget
+from ctrlx_nyquist.search.phases import Start
+from ctrlx_nyquist.tuning.formulation import problem_of
+from ctrlx_nyquist.tuning.plants import Plants
 
 COUNT = 60
 

@@ -11,8 +11,8 @@ from timing import table
 
 import ctrlx
 import polak_wu
-from ctrlx_nyquist.phases import Start
-from ctrlx_nyquist.problem import SLACK
+from ctrlx_nyquist.search.phases import Start
+from ctrlx_nyquist.search.problem import SLACK
 
 FREQUENCIES = np.geomspace(1e-3, 1e3, 500)
 TIMES = np.linspace(0, 10, 201)

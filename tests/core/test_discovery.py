@@ -49,7 +49,13 @@ def test_broken_plugins_are_named_and_cost_only_themselves(site, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "first", [*(f"ctrlx_{name}" for name in BUNDLED), "ctrlx_hinf.weights", "c_second"]
+    "first",
+    [
+        *(f"ctrlx_{name}" for name in BUNDLED),
+        "ctrlx_hinf.shaping.makeweight",
+        "ctrlx_hinf.weights",
+        "c_second",
+    ],
 )
 def test_the_order_of_imports_does_not_matter(site, tmp_path, first):
     code = (

@@ -19,7 +19,7 @@ def end_the_search_at(monkeypatch, gain):
         return progress
 
     for step in ("best", "resume"):
-        spoil(monkeypatch, f"ctrlx_nyquist.starts.Search.{step}", moved)
+        spoil(monkeypatch, f"ctrlx_nyquist.search.multistart.Search.{step}", moved)
 
 
 def test_a_search_that_ends_just_unstable_is_refused(monkeypatch):
@@ -60,12 +60,16 @@ def test_a_search_that_ends_just_outside_the_uncertain_range_is_not_feasible(mon
 def test_the_level_of_a_structured_design_is_measured_again(monkeypatch):
     P = LAGS.augw(1 / (s + 1), 0.5)
     true = P.hinfstruct(1, 1, order=0, starts=1).gamma
-    spoil(monkeypatch, "ctrlx_nyquist.gains.GainMeasure.worst", off(by=-SLIGHT))
+    spoil(monkeypatch, "ctrlx_nyquist.goals.gain_measure.GainMeasure.worst", off(by=-SLIGHT))
     assert P.hinfstruct(1, 1, order=0, starts=1).gamma == pytest.approx(true, rel=1e-6)
 
 
 def test_a_locus_that_contradicts_the_poles_is_refused(monkeypatch):
-    spoil(monkeypatch, "ctrlx_nyquist.criterion.locus", lambda x: x - (1 + SLIGHT) * x.real.min())
+    spoil(
+        monkeypatch,
+        "ctrlx_nyquist.poles.modified_nyquist.locus",
+        lambda x: x - (1 + SLIGHT) * x.real.min(),
+    )
     with pytest.raises(ctrlx.NumericalError, match="disagree"):
         LAGS.modified_nyquist()
 

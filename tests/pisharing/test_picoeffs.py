@@ -7,7 +7,7 @@ import pytest
 
 import ctrlx
 from ctrlx.testing import check_operation, random_system
-from ctrlx_pisharing.roots import largest_p, roots_of_f_and_g
+from ctrlx_pisharing.root_method import largest_p, roots_of_f_and_g
 from helpers import TIME_BASES, same_response
 
 s = ct.tf("s")

@@ -29,20 +29,22 @@ def test_coefficients_that_claim_a_little_too_much_fail(name):
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_a_wrong_storage_is_refused(monkeypatch, name):
-    spoil(monkeypatch, "ctrlx_pisharing.levels.Level.storage", off(by=100 * SLIGHT))
+    spoil(monkeypatch, "ctrlx_pisharing.largest_coefficient.Level.storage", off(by=100 * SLIGHT))
     with pytest.raises(ctrlx.NumericalError, match="no coefficients passed"):
         SYSTEMS[name].picoeffs()
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_a_supremum_that_is_too_high_is_refused(monkeypatch, name):
-    spoil(monkeypatch, "ctrlx_pisharing.levels.hinf_norm", off(by=-SLIGHT))
+    spoil(monkeypatch, "ctrlx_pisharing.largest_coefficient.hinf_norm", off(by=-SLIGHT))
     with pytest.raises(ctrlx.NumericalError, match="no coefficients passed"):
         SYSTEMS[name].picoeffs(r=-abs(SYSTEMS[name].dcgain()))
 
 
 def test_a_wrong_p_from_the_roots_is_refused(monkeypatch):
-    spoil(monkeypatch, "ctrlx_pisharing.roots.largest_p", lambda found: (found[0] + SLIGHT, ""))
+    spoil(
+        monkeypatch, "ctrlx_pisharing.root_method.largest_p", lambda found: (found[0] + SLIGHT, "")
+    )
     with pytest.raises(ctrlx.NumericalError, match="failed its check"):
         ct.ss(-1, 1, 1, 0).picoeffs(Gamma=0.5)
 
@@ -90,7 +92,9 @@ def test_multipliers_that_miss_their_inequality_prove_no_bound(monkeypatch):
 def test_a_proof_is_held_against_the_poles_of_the_loop(monkeypatch):
     G, beyond = 1 / (s + 1) ** 3, (0, 8 * (1 + SLIGHT))
     proof = G.pistable((0, 1))
-    monkeypatch.setattr("ctrlx_pisharing.feedback._widest_overlap", lambda *_: (0.0, 1.0))
-    monkeypatch.setattr("ctrlx_pisharing.feedback._proof", lambda *_: proof)
+    monkeypatch.setattr(
+        "ctrlx_pisharing.pifeedback_pistable._widest_overlap", lambda *_: (0.0, 1.0)
+    )
+    monkeypatch.setattr("ctrlx_pisharing.pifeedback_pistable._proof", lambda *_: proof)
     with pytest.raises(ctrlx.NumericalError, match="unstable"):
         G.pistable(beyond)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ctrlx
-from ctrlx_realssv.bracket import Bracket
+from ctrlx_realssv.branch_and_bound.bracket import Bracket
 from faults import SLIGHT, off, spoil
 
 GAIN = ctrlx.ureal("k", 4, plusminus=2)
@@ -43,7 +43,7 @@ def test_a_proof_that_goes_too_far_is_refused(monkeypatch):
         bracket.lower *= 1 + SLIGHT
         return bracket
 
-    spoil(monkeypatch, "ctrlx_realssv.margin._bracket", overstated)
+    spoil(monkeypatch, "ctrlx_realssv.robstab._bracket", overstated)
     with pytest.raises(ctrlx.NumericalError, match="contradicts the proof"):
         LOOP.robstab()
 
@@ -56,6 +56,6 @@ def test_a_removal_of_copies_that_changes_the_model_is_undone(monkeypatch):
         return GAIN * ct.tf(1, [1, 1]) + GAIN * ct.tf(1, [1, 2])
 
     assert doubled().lftdata().blocks.tolist() == [[-1, 0]]
-    spoil(monkeypatch, "ctrlx_realssv.repeats._reachable", change)
+    spoil(monkeypatch, "ctrlx.uncertain.redundant_copies._reachable", change)
     assert doubled().lftdata().blocks.tolist() == [[-2, 0]]
     assert np.ravel(doubled().usubs({"k": 6}).dcgain()) == pytest.approx(9)

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import ctrlx
 from ctrlx import upoly, ureal
+from faults import off, spoil
 from uncertain_models import chang_5_3_1, instability, random_loop
 
 s = ct.tf("s")
@@ -129,7 +130,7 @@ def test_no_search_finds_an_unstable_point_below_the_lower_bound(seed):
 def test_the_proof_finds_the_worst_case_without_a_first_guess(seed, monkeypatch):
     M, blocks = random_loop(6, STRUCTURES[2 + seed % 6], seed)
     expected = M.robstab(blocks).upper
-    monkeypatch.setattr("ctrlx_realssv.local.starts", lambda loop: [])
+    monkeypatch.setattr("ctrlx_realssv.branch_and_bound.local_search.starts", lambda loop: [])
     assert M.robstab(blocks).upper == pytest.approx(expected, rel=2e-6)
 
 
@@ -194,7 +195,7 @@ def test_lower_bound_of_a_fragile_loop_agrees_with_its_poles(dt):
 
 
 def test_a_proof_from_an_inaccurate_response_is_caught_by_the_poles(monkeypatch):
-    monkeypatch.setattr("ctrlx_realssv.margin.balanced", lambda M: M._replace(C=0.99 * M.C))
+    spoil(monkeypatch, "ctrlx_realssv.robstab.balanced", off("C", by=-0.01))
     loop = (ureal("k", 4, plusminus=2) / (s + 1) ** 3).feedback()
     with pytest.warns(ctrlx.CtrlxWarning, match="rounding"):
         margin = loop.robstab()

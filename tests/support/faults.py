@@ -10,13 +10,16 @@ SLIGHT = 1e-4
 
 def spoil(monkeypatch, target, change):
     """Pass each result of the function named `target` through `change`. Returns the true ones."""
-    original, results = pkgutil.resolve_name(target), []
+    # An operation hides the module of its own name from pytest's lookup, but not from this one.
+    place, name = target.rsplit(".", 1)
+    owner, results = pkgutil.resolve_name(place), []
+    original = getattr(owner, name)
 
     def spoilt(*args, **options):
         results.append(original(*args, **options))
         return change(results[-1])
 
-    monkeypatch.setattr(target, spoilt)
+    monkeypatch.setattr(owner, name, spoilt)
     return results
 
 

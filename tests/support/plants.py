@@ -3,6 +3,8 @@
 import control as ct
 import numpy as np
 
+from ctrlx.testing import random_system
+
 CHANG_OPTIMUM = 4.7341604763904
 
 
@@ -31,3 +33,9 @@ def without_feedthrough(P, outputs, inputs):
     D = P.D.copy()
     D[outputs, inputs] = 0
     return ct.ss(P.A, P.B, P.C, D, P.dt)
+
+
+def antistable(n, p, m, dt, seed):
+    G = random_system(n, p, m, rng=seed)
+    R = ct.ss(-G.A, G.B, G.C, G.D)
+    return R.sample(dt, "tustin") if dt else R

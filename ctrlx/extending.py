@@ -1,0 +1,37 @@
+"""What a plugin needs to check every answer, refuse clearly and never hang.
+
+These names, with their documented arguments and fields, stay in every later release. The bundled
+plugins import them from here too.
+"""
+
+from ctrlx.designs import Synthesis, loop_systems
+from ctrlx.errors import warn
+from ctrlx.numerics.frequency.norms import hinf_norm
+from ctrlx.numerics.loop_check import Loop, checked_loop
+from ctrlx.numerics.statespace import Plant, Realization
+from ctrlx.results import Verdict, result
+from ctrlx.runtime.blas_threads import single_threaded
+from ctrlx.runtime.budget import Budget
+from ctrlx.storage import read_only
+from ctrlx.systems import SYSTEM_CLASSES, Model, intake, partition, same_time_base
+
+__all__ = [
+    "SYSTEM_CLASSES",
+    "Budget",
+    "Loop",
+    "Model",
+    "Plant",
+    "Realization",
+    "Synthesis",
+    "Verdict",
+    "checked_loop",
+    "hinf_norm",
+    "intake",
+    "loop_systems",
+    "partition",
+    "read_only",
+    "result",
+    "same_time_base",
+    "single_threaded",
+    "warn",
+]

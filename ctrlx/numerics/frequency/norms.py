@@ -1,0 +1,107 @@
+"""Peak gains, by a sweep and then level sets that show that no higher peak was missed.
+
+The level sets are those of Boyd and Balakrishnan and of Bruinsma and Steinbuch. Every gain
+returned has been evaluated at its frequency by LU, independently of the eigenvalues.
+"""
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.errors import NumericalError
+from ctrlx.numerics import bilinear
+from ctrlx.numerics.frequency.level_sets import crossings
+from ctrlx.numerics.frequency.response import (
+    Curve,
+    Response,
+    climb,
+    distinct,
+    largest_singular_values,
+)
+from ctrlx.numerics.linalg import EPS, Array, largest, spectral_norm
+from ctrlx.numerics.stability import is_stable
+from ctrlx.numerics.statespace import Realization, balanced
+
+_MOST_LEVELS = 40
+# Beyond this spread of the poles, slow crossings are also sought on G(1/s).
+_STIFF = 1e6
+
+
+def hinf_norm(system: Realization, discrete: bool, tol: float = 1e-8) -> tuple[float, float]:
+    """The H∞ norm and its frequency (per sample if discrete); (inf, NaN) if unstable."""
+    try:
+        response = Response(balanced(system), discrete)
+        if not is_stable(response.system.A, discrete, response.poles):
+            return np.inf, np.nan
+        return peak_gain(response, tol)
+    except LinAlgError as error:
+        raise NumericalError(f"the norm could not be computed ({error}); rescale it") from error
+
+
+def rounding_error(system: Realization, point: complex) -> float:
+    """How much rounding the entries of A can change the response at a point, to first order."""
+    A, B, C, _ = balanced(system)
+    shifted = point * np.eye(len(A)) - A
+    left, right = np.linalg.solve(shifted.T, C.T).T, np.linalg.solve(shifted, B)
+    return EPS * spectral_norm(np.abs(left) @ np.abs(A) @ np.abs(right))
+
+
+def peak_gain(response: Response, tol: float) -> tuple[float, float]:
+    """The L∞ norm and its frequency, for a system without poles on the stability boundary."""
+    system = response.system
+    if not (system.B.any() and system.C.any()):
+        return spectral_norm(system.D), 0.0
+    best = swept_peak(response, response.grid(), tol)
+    if not response.discrete and spectral_norm(system.D) > best[0]:
+        best = spectral_norm(system.D), np.inf
+    if best[0] == 0:
+        return best
+    views = _continuous_views(response)
+    for _ in range(_MOST_LEVELS):
+        level = best[0] * (1 + tol)
+        omega = np.concatenate([back(crossings(view, level)) for view, back in views])
+        omega = omega[np.isfinite(omega)]
+        if len(omega) == 0:
+            return best
+        found = swept_peak(response, between(omega, response.discrete), tol)
+        if found[0] <= best[0] * (1 + tol / 2):
+            return max(best, found, key=lambda peak: peak[0])
+        best = found
+    raise LinAlgError("the level sets did not settle")
+
+
+def swept_peak(response: Response, omega: Array, tol: float) -> tuple[float, float]:
+    """The highest gain at or between the frequencies `omega`, which is a lower bound."""
+
+    def exact(w: Array) -> Array:
+        return largest_singular_values(response.exact(w))
+
+    estimate, where = climb(lambda w: largest_singular_values(response(w)), omega, tol)
+    gain = float(exact(np.array([where]))[0])
+    if not abs(gain - estimate) <= 1e-6 * gain:
+        gain, where = climb(exact, omega, tol)
+    if not np.isfinite(gain):
+        raise LinAlgError("the frequency response has overflowed")
+    return gain, where
+
+
+def between(omega: Array, discrete: bool) -> Array:
+    """The crossings, with points between and beyond them."""
+    omega = np.sort(omega)
+    middles = [(omega[1:] + omega[:-1]) / 2, np.sqrt(omega[1:] * omega[:-1])]
+    ends = [0, omega[0] / 2, *((omega[-1] / 2 + np.pi / 2, np.pi) if discrete else [2 * omega[-1]])]
+    return distinct(np.concatenate([omega, *middles, ends]))
+
+
+def _continuous_views(response: Response) -> list[tuple[Realization, Curve]]:
+    """Continuous systems with the same gains, each with the map back from its frequencies."""
+    system, poles = response.system, response.poles
+    if not response.discrete:
+        views: list[tuple[Realization, Curve]] = [(system, lambda w: w)]
+        if largest(poles) > _STIFF * np.abs(poles).min():
+            views.append((bilinear.reciprocal(system), lambda w: 1 / w))
+        return views
+    views = [(bilinear.to_continuous(system), lambda w: 2 * np.arctan(w))]
+    if np.abs(poles - 1).min() * np.abs(poles + 1).min() < 1 / _STIFF:
+        flipped = bilinear.to_continuous(bilinear.mirrored(system))
+        views.append((flipped, lambda w: np.pi - 2 * np.arctan(w)))
+    return views

@@ -1,0 +1,1 @@
+"""Polynomials, in floating point and in exact arithmetic."""

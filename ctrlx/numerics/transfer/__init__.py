@@ -1,0 +1,1 @@
+"""From the coefficients of transfer functions to state space."""

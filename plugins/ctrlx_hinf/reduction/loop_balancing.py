@@ -1,0 +1,85 @@
+"""Controllers of lower order, by balancing with the closed loop's own Gramians.
+
+The controller's block of a closed-loop Gramian weights its states by what they do in the loop.
+It exists for an unstable controller too, as the loop is stable.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.errors import InfeasibleError, NumericalError
+from ctrlx.extending import Loop, Plant, Realization
+from ctrlx.numerics.linalg import Array, block, largest, solve
+from ctrlx.numerics.lyapunov import Lyapunov
+from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
+from ctrlx.numerics.statespace import balanced, close_loop, state_balancing
+
+
+def orderings(plant: Plant, loop: Loop, discrete: bool) -> list[Realization]:
+    """Realizations of the loop's controller, each with its states in falling importance.
+
+    The measures are the paths from w to z, the same with emphasis on their peak, and the paths
+    around the controller, on which stability depends.
+    """
+    found = []
+    K = balanced(loop.K)
+    performance = close_loop(plant, K)
+    ny, nu = plant.D22.shape
+    ports = plant._replace(
+        B1=np.hstack([plant.B2, np.zeros((len(plant.A), ny))]),
+        C1=np.vstack([plant.C2, np.zeros((nu, len(plant.A)))]),
+        D11=block([[plant.D22, np.eye(ny)], [np.zeros((nu, nu + ny))]]),
+        D12=np.vstack([plant.D22, np.eye(nu)]),
+        D21=np.hstack([plant.D22, np.eye(ny)]),
+    )
+    measures = (performance, None), (performance, 1.02 * loop.gamma), (close_loop(ports, K), None)
+    for closed, level in measures:
+        try:
+            scale = state_balancing(closed)
+            closed = closed.with_state_units(scale)
+            reach, sight = (_gramian(G, discrete, level) for G in (closed.dual(), closed))
+            own = np.s_[len(plant.A) :]
+            scaled = K.with_state_units(scale[own])
+            found.append(_sorted_states(scaled, reach[own, own], sight[own, own]))
+        except (LinAlgError, InfeasibleError, NumericalError):
+            continue
+    return found
+
+
+def _gramian(G: Realization, discrete: bool, level: float | None) -> Array:
+    """The observability Gramian or, given a level above the norm, its bounded-real counterpart."""
+    A, B, C, D = G
+    if not level:
+        return Lyapunov(A, discrete)(C.T @ C)
+    slack = D.T @ D - level**2 * np.eye(D.shape[1])
+    return solve_riccati(Equation(A, B, C.T @ C, slack, C.T @ D, discrete))
+
+
+def _sorted_states(K: Realization, reach: Array, sight: Array) -> Realization:
+    left, right = _root(sight), _root(reach)
+    U, values, Vt = np.linalg.svd(left.T @ right)
+    kept = values > 1e-13 * largest(values)
+    root = np.sqrt(values[kept])
+    return K.projected((left @ U[:, kept] / root).T, right @ Vt[kept].T / root)
+
+
+def _root(gramian: Array) -> Array:
+    values, vectors = np.linalg.eigh(gramian)
+    return np.asarray(vectors * np.sqrt(np.abs(values)))
+
+
+def shortened(K: Realization, order: int, discrete: bool) -> Iterator[Realization]:
+    """K with its last states dropped, and with them at their steady state."""
+    A, B, C, D = K
+    k = min(order, K.order)
+    yield Realization(A[:k, :k], B[:k], C[:, :k], D)
+    if k == K.order:
+        return
+    try:
+        steady = solve(A[k:, k:] - discrete * np.eye(K.order - k), np.hstack([A[k:, :k], B[k:]]))
+    except LinAlgError:
+        return
+    whole = block([[A[:k, :k], B[:k]], [C[:, :k], D]]) - np.vstack([A[:k, k:], C[:, k:]]) @ steady
+    yield Realization(whole[:k, :k], whole[:k, k:], whole[k:, :k], whole[k:, k:])

@@ -1,0 +1,86 @@
+"""`augw`: the generalized plant of the mixed-sensitivity problem (Chang, section 2.2)."""
+
+from collections.abc import Mapping
+
+import control
+import numpy as np
+
+from ctrlx.errors import InputError
+from ctrlx.extending import Model, Realization, single_threaded
+from ctrlx.numerics.statespace import diagonal, product, static
+from ctrlx.systems import SystemLike, computed_system, numbered
+from ctrlx_hinf.shaping.weighting import (
+    Weight,
+    input_names,
+    optional,
+    plant_and_weights,
+    sized,
+    state_names,
+    with_output,
+)
+
+
+@single_threaded
+def augw(
+    G: SystemLike,
+    W1: Weight = None,
+    W2: Weight = None,
+    W3: Weight = None,
+    *,
+    w1: Weight = None,
+    w2: Weight = None,
+    w3: Weight = None,
+) -> control.StateSpace:
+    """The generalized plant of the mixed-sensitivity problem.
+
+    Its inputs are (w, u) and its outputs (W1 e, W2 u, W3 G u, e), with e = w - G u. Closing
+    u = K e gives [W1 S; W2 KS; W3 T].
+
+    Parameters
+    ----------
+    G : system
+        The plant.
+    W1, W2, W3 : system, number or matrix, optional
+        Weights on the error, the control and the output; at least one. A SISO weight applies to
+        every channel. ``w1``, ``w2`` and ``w3`` are python-control's names for them.
+
+    Examples
+    --------
+    >>> import control, ctrlx
+    >>> control.tf(1, [1, 1]).augw(ctrlx.makeweight(100, 1, 0.5), 0.1).output_labels
+    ['z1[0]', 'z2[0]', 'e[0]']
+    """
+    plant, weights = mixed_sensitivity_parts(G, (W1, W2, W3), (w1, w2, w3))
+    P = mixed_sensitivity_plant(plant, weights)
+    return computed_system(P.matrices, P.dt, P.inputs, P.outputs, P.states)
+
+
+def mixed_sensitivity_parts(
+    G: SystemLike, upper: tuple[Weight, ...], lower: tuple[Weight, ...]
+) -> tuple[Model, dict[str, Realization]]:
+    """G and the weights that were given under either spelling, each at its full size."""
+    given = {}
+    for i, (first, second) in enumerate(zip(upper, lower, strict=True), start=1):
+        first, second = optional(first), optional(second)
+        if first is not None and second is not None:
+            raise InputError(f"W{i} and w{i} are the same weight; give only one")
+        given[f"W{i}"] = second if first is None else first
+    plant, weights = plant_and_weights(G, given)
+    if not weights:
+        raise InputError("give at least one of the weights W1, W2 and W3")
+    p, m = plant.matrices.D.shape
+    sizes = {"W1": (p, "outputs"), "W2": (m, "inputs"), "W3": (p, "outputs")}
+    return plant, {name: sized(W, name, "inputs", *sizes[name]) for name, W in weights.items()}
+
+
+def mixed_sensitivity_plant(G: Model, weights: Mapping[str, Realization]) -> Model:
+    """See `augw`."""
+    p, m = G.matrices.D.shape
+    w, u, y = np.split(np.eye(2 * p + m), [p, p + m])
+    taps = {"W1": w - y, "W2": u, "W3": y}
+    signals = static(np.vstack([*(taps[name] for name in weights), w - y]))
+    system = product(diagonal(*weights.values(), static(np.eye(p))), signals)
+    system = product(system, with_output(G.matrices, p))
+    outputs = [label for k, W in weights.items() for label in numbered(f"z{k[1]}", len(W.D))]
+    inputs = input_names(numbered("w", p), G)
+    return Model(system, G.dt, inputs, (*outputs, *numbered("e", p)), state_names(G, weights))

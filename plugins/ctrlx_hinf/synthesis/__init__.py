@@ -1,0 +1,5 @@
+"""H∞ synthesis for a generalized plant."""
+
+from ctrlx_hinf.synthesis.hinfsyn import hinfsyn
+
+__all__ = ["hinfsyn"]

@@ -1,0 +1,62 @@
+"""`GainGoal`: a bound on a channel's gain against frequency."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ctrlx import arguments
+from ctrlx.errors import InputError
+from ctrlx.storage import stored
+from ctrlx_nyquist.goals.goal import Goal
+
+
+@stored("ctrlx_nyquist.GainGoal")
+@dataclass(frozen=True, eq=False)
+class GainGoal(Goal):
+    """The largest singular value of a channel stays below a bound on a band of frequencies.
+
+    Parameters
+    ----------
+    channel : {"S", "T", "KS", "SG", "zw"}
+        A transfer function of the unity loop, or the closed loop of a generalized plant.
+    bound : float, system or function, optional
+        A number, the gain of a SISO system, or a function of the frequency in rad/s.
+    band : (float, float), optional
+        In rad/s; by default all frequencies.
+    outputs, inputs : int, str or list, optional
+        The part of the channel that counts, by index or signal name.
+
+    Examples
+    --------
+    >>> import ctrlx
+    >>> ctrlx.GainGoal("S", 0.1, band=(0, 2)).label
+    'gain of S on [0, 2]'
+    """
+
+    bound: Any = 1.0
+    band: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.isscalar(self.bound) or self.bound is None:
+            arguments.positive_number(self.bound, "bound")
+        low, high = self.edges
+        if not 0 <= low <= high or low == math.inf:
+            raise InputError(f"band must be (low, high) with 0 ≤ low ≤ high, not {self.band}")
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The band's two ends."""
+        try:
+            low, high = (0, math.inf) if self.band is None else self.band
+            return float(low), float(high)
+        except (TypeError, ValueError):
+            raise InputError(f"band must be a pair of frequencies, not {self.band!r}") from None
+
+    @property
+    def label(self) -> str:
+        band = "" if self.band is None else " on [{:g}, {:g}]".format(*self.edges)
+        return f"gain of {super().label}{band}"

@@ -1,0 +1,44 @@
+"""A matrix's characteristic polynomial and resolvent, by Polak and Wu's algorithm 4.1."""
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import hessenberg
+
+from ctrlx.extending import Realization
+from ctrlx.numerics.frequency.response import respond
+from ctrlx.numerics.linalg import Array, balancing, require_finite
+
+_WORST_CONDITION = 1e7
+
+
+class Modes:
+    """A system in the eigenvectors of A or, if they are nearly parallel, in Hessenberg form."""
+
+    def __init__(self, system: Realization) -> None:
+        require_finite(*system)
+        self.system = A, B, C, _ = system.with_state_units(balancing(system.A))
+        poles, vectors = np.linalg.eig(A)
+        self.poles: Array = poles.astype(complex)
+        try:
+            inverse = np.linalg.inv(vectors)
+        except LinAlgError:
+            inverse = np.linalg.pinv(vectors) / np.finfo(float).eps
+        # The columns have length 1, so this is the largest condition number of an eigenvalue.
+        self.is_diagonal = bool(np.abs(inverse).max(initial=0) < _WORST_CONDITION)
+        self.left, self.right = C @ vectors, inverse @ B
+
+    def dynamic_part(self, points: Array, rows: Array | slice, columns: Array | slice) -> Array:
+        """C (sI - A)⁻¹ B between some ports, at each point."""
+        if self.is_diagonal:
+            weights = 1 / (points[:, None] - self.poles)
+            return np.asarray((self.left[rows] * weights[:, None]) @ self.right[:, columns])
+        part = self.system.part(rows, columns)
+        return respond(part._replace(D=0 * part.D), points)
+
+    def log_characteristic(self, points: Array) -> Array:
+        """log det(sI - A) at each point. The determinant itself overflows at high order."""
+        if self.is_diagonal:
+            return np.asarray(np.log(points[:, None] - self.poles).sum(axis=1))
+        H = hessenberg(self.system.A)
+        parts = [np.linalg.slogdet(point * np.eye(len(H)) - H) for point in points]
+        return np.array([np.log(sign) + size for sign, size in parts])

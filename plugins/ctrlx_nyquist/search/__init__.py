@@ -1,0 +1,5 @@
+"""The optimizer, for fixed plants.
+
+From the outside in: `peak_exchange` alternates `multistart` with `final_check`; each start runs
+the `phases`; each phase is a descent by `sqp`.
+"""

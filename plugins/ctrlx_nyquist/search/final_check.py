@@ -1,0 +1,68 @@
+"""The final check of a controller. It uses the core's loop, and none of the optimizer's samples."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.extending import Realization
+from ctrlx.numerics.linalg import Array, eigenvalues
+from ctrlx.numerics.stability import is_stable
+from ctrlx.numerics.statespace import balanced, close_loop
+from ctrlx_nyquist.loop.closed_loop import unpacked
+from ctrlx_nyquist.search.problem import MET, Problem
+
+
+class Assessment(NamedTuple):
+    """For each goal, costs first, and each scenario: the worst ratio and where. And the poles."""
+
+    K: Realization
+    loops: list[Realization]
+    ratios: Array
+    where: Array
+    worst_pole: complex
+    in_region: bool
+    costs: int
+
+    @property
+    def cost(self) -> float:
+        """The largest ratio of a minimized goal; 0 if there is none."""
+        return float(self.ratios[: self.costs].max(initial=0))
+
+    @property
+    def violation(self) -> float:
+        """The largest ratio of a constraint; 0 if there is none."""
+        return float(self.ratios[self.costs :].max(initial=0))
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the region and all constraints are met."""
+        return self.in_region and self.violation <= MET
+
+
+def assess(problem: Problem, x: Array) -> Assessment | None:
+    """Measure everything; None if some loop is not stable."""
+    goals = problem.costs + problem.constraints
+    try:
+        K = unpacked(problem.structure.theta(x), problem.structure.order)
+        loops = [balanced(close_loop(scenario.plant, K)) for scenario in problem.scenarios]
+        if not all(is_stable(loop.A, problem.scenarios[0].discrete) for loop in loops):
+            return None
+        found = np.array([[goal.worst(loop) for loop in loops] for goal in goals]).reshape(
+            len(goals), len(loops), 2
+        )
+    except LinAlgError:
+        return None
+    poles = np.concatenate([eigenvalues(loop.A) for loop in loops])
+    excess = problem.region.excess(poles)
+    worst = complex(poles[excess.argmax()]) if len(poles) else complex(math.nan)
+    return Assessment(
+        K,
+        loops,
+        found[:, :, 0],
+        found[:, :, 1],
+        worst,
+        bool((excess < 0).all()),
+        len(problem.costs),
+    )

@@ -1,0 +1,85 @@
+"""Controller structures: how the matrices of a controller follow from a vector of parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctrlx import arguments
+from ctrlx.errors import InputError
+from ctrlx.numerics.linalg import Array
+from ctrlx.systems import TimeBase, to_system
+from ctrlx_nyquist.loop.closed_loop import unpacked
+
+MAX_PARAMETERS = 500
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Structure:
+    """A family of controllers. Call it with parameters to get one; `start` is the first guess."""
+
+    names: tuple[str, ...]
+    start: Array
+    lower: Array
+    upper: Array
+    order: int
+    dt: TimeBase
+
+    def __post_init__(self) -> None:
+        if len(self.start) == 0:
+            raise InputError("the structure has no free parameter; free at least one")
+        arguments.within_limit(len(self.start), MAX_PARAMETERS, "the structure", "parameters")
+        if (outside := (self.start < self.lower) | (self.start > self.upper)).any():
+            raise InputError(
+                f"{self.names[outside.argmax()]} starts outside its bounds; move one of them"
+            )
+
+    def theta(self, parameters: Array) -> Array:
+        """[[D, C], [B, A]]. Raises `LinAlgError` where there is no such controller."""
+        raise NotImplementedError
+
+    def jacobian(self, parameters: Array) -> Array:
+        """The derivative of Θ's entries, one row each, by the parameters."""
+        raise NotImplementedError
+
+    def __call__(self, parameters: ArrayLike | None = None) -> control.StateSpace:
+        values = (
+            self.start if parameters is None else arguments.real_array(parameters, "parameters")
+        )
+        if values.shape != self.start.shape:
+            raise InputError(f"parameters must be a flat list of {len(self.start)} numbers")
+        return to_system(unpacked(self.theta(values), self.order), self.dt)
+
+    def __repr__(self) -> str:
+        return f"<controller structure of order {self.order} with {len(self.start)} parameters>"
+
+
+def by_name(given: Any, name: str, known: Sequence[str]) -> Mapping[str, Any]:
+    if given is not None and not (isinstance(given, Mapping) and set(given) <= set(known)):
+        raise InputError(f"{name} must be a dict with keys among {', '.join(known)}")
+    return given or {}
+
+
+def mask_of(given: Any, name: str, shape: tuple[int, int]) -> Array:
+    label = f"free[{name!r}]"
+    if np.isscalar(given):
+        return np.full(shape, bool(arguments.real_array(given, label)))
+    return np.asarray(arguments.shaped_matrix(given, label, shape) != 0)
+
+
+def bounds_of(given: Any, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """None, for the pair or one of its ends, is no bound."""
+    try:
+        low, high = (None, None) if given is None else given
+        ends = (-np.inf if low is None else low), (np.inf if high is None else high)
+        lower, upper = (np.broadcast_to(np.asarray(end, float), shape).copy() for end in ends)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a pair (lower, upper), each a number or of shape {shape}"
+        ) from None
+    if not (lower <= upper).all():
+        raise InputError(f"{name} has a lower end above its upper end, or NaN")
+    return lower, upper

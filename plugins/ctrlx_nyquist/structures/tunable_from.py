@@ -1,0 +1,105 @@
+"""`tunable_from`: a controller that the user's function builds from its parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike
+
+from ctrlx import arguments
+from ctrlx.coefficients import crowds_one
+from ctrlx.errors import InputError
+from ctrlx.extending import intake, read_only
+from ctrlx.numerics.linalg import Array
+from ctrlx.storage import stored
+from ctrlx.systems import SystemLike, plain_matrices
+from ctrlx_nyquist.loop.closed_loop import packed
+from ctrlx_nyquist.structures.structure import Structure, bounds_of
+
+
+@stored("ctrlx_nyquist.BuiltStructure")
+@dataclass(frozen=True, repr=False, eq=False)
+class Built(Structure):
+    """The user's function gives the controller, and central differences give its derivative."""
+
+    build: Callable[[Array], Any]
+    shape: tuple[int, ...]
+    about_one: bool = False
+
+    def theta(self, parameters: Array) -> Array:
+        try:
+            K = self.build(parameters.copy())
+            theta = packed(plain_matrices(K, "build's result", self.about_one))
+        except (ArithmeticError, ValueError) as error:
+            raise LinAlgError(f"build failed at {parameters}: {error}") from error
+        if theta.shape != self.shape:
+            raise LinAlgError(f"build changes the controller's size at {parameters}")
+        return theta
+
+    def jacobian(self, parameters: Array) -> Array:
+        steps = 1e-6 * np.maximum(
+            np.abs(parameters), 1e-2 * np.where(self.start, np.abs(self.start), 1)
+        )
+        columns = []
+        for i, step in enumerate(np.diag(steps)):
+            (high, above), (low, below) = (self._beside(parameters, s * step) for s in (1, -1))
+            columns.append((above - below).ravel() / ((high - low)[i] or 1))
+        return np.column_stack(columns)
+
+    def _beside(self, parameters: Array, step: Array) -> tuple[Array, Array]:
+        """A nearby point and its Θ. At a bound, a gain of 0 may take the states with it."""
+        point = np.clip(parameters + step, self.lower, self.upper)
+        try:
+            return point, self.theta(point)
+        except LinAlgError:
+            if (point == parameters + step).all():
+                raise
+            return parameters, self.theta(parameters)
+
+
+def tunable_from(
+    build: Callable[[Array], SystemLike],
+    start: ArrayLike,
+    *,
+    bounds: Sequence[ArrayLike] | None = None,
+) -> Structure:
+    """A structure from any function ``build(parameters) -> system``.
+
+    The system must be a smooth function of the parameters, and keep its size and order. `start` is
+    the first guess, and `bounds` a pair (lower, upper) of numbers or lists.
+
+    Examples
+    --------
+    >>> import control, ctrlx
+    >>> lead = ctrlx.tunable_from(lambda p: control.tf(p[:2], [1, p[2]]), [1, 1, 10])
+    >>> round(float(lead().dcgain()), 6)
+    0.1
+    """
+    values = arguments.real_array(start, "start").ravel()
+    if not callable(build) or isinstance(build, control.LTI):
+        raise InputError(f"build must be a function of the parameters, not {build!r}")
+    first = build(values.copy())
+    K, dt = plain_matrices(first, "build's result"), intake(first, "build's result").dt
+    names = tuple(f"p[{i}]" for i in range(len(values)))
+    lower, upper = bounds_of(bounds, "bounds", values.shape)
+    structure = Built(
+        names,
+        read_only(values),
+        lower,
+        upper,
+        K.order,
+        dt if K.order else None,
+        build,
+        packed(K).shape,
+        crowds_one(first),
+    )
+    try:
+        structure.jacobian(values)
+    except LinAlgError as error:
+        raise InputError(
+            f"{error}, next to start; choose a start without zeros, or build in state space"
+        ) from None
+    return structure

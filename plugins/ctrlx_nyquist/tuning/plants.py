@@ -1,0 +1,124 @@
+"""Take in one plant, a list or an uncertain system, and tie the goals to its signals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+from scipy import signal
+
+from ctrlx import arguments
+from ctrlx.errors import InfeasibleError, InputError
+from ctrlx.extending import Model, Plant, Realization, intake, partition, same_time_base
+from ctrlx.numerics.hidden_modes import unstabilizable_mode
+from ctrlx.systems import Names
+from ctrlx.uncertain.base import Uncertain
+from ctrlx.uncertain.system import UncertainSystem, as_uncertain
+from ctrlx_nyquist.goals.envelope_goals import ImpulseGoal, StepGoal
+from ctrlx_nyquist.goals.envelope_measure import EnvelopeMeasure
+from ctrlx_nyquist.goals.gain_goal import GainGoal
+from ctrlx_nyquist.goals.gain_measure import GainMeasure
+from ctrlx_nyquist.goals.goal import Goal
+from ctrlx_nyquist.goals.measure import Measure
+from ctrlx_nyquist.loop.closed_loop import unity_plant
+
+MAX_STATES = 300
+_MOST_PLANTS = 200
+
+
+@dataclass(frozen=True)
+class Plants:
+    """The user's plants, and how a controller connects to them.
+
+    `partition` is (nmeas, ncon). `given` has each model's name in messages, and its argument.
+    """
+
+    models: tuple[Model, ...]
+    partition: tuple[int, int] | None
+    uncertain: UncertainSystem | None = None
+    given: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, G: Any, nmeas: Any, ncon: Any, name: str) -> "Plants":
+        """Validate one plant, a list of them, or an uncertain system."""
+        if (nmeas is None) != (ncon is None):
+            raise InputError("give both nmeas and ncon for a generalized plant, or neither")
+        uncertain = as_uncertain(G, name) if isinstance(G, Uncertain) else None
+        given = _by_name(G, name) if uncertain is None else {name: uncertain.nominal}
+        models = same_time_base({key: intake(x, key, MAX_STATES) for key, x in given.items()})
+        first = next(iter(models.values()))
+        for key, model in models.items():
+            if model.matrices.D.shape != first.matrices.D.shape:
+                raise InputError(f"{key} must have as many inputs and outputs as {name}[0]")
+        sizes = None if nmeas is None else partition(first, nmeas, ncon, name).D22.shape
+        plants = cls(tuple(models.values()), sizes, uncertain, tuple(given.items()))
+        for key, model in models.items():
+            _require_stabilizable(plants.generalized(model.matrices), model, key)
+        return plants
+
+    def generalized(self, G: Realization) -> Plant:
+        """One of the plants, with its loop closed as u = +K y."""
+        return unity_plant(G) if self.partition is None else Plant.split(G, *self.partition)
+
+    @property
+    def controller_names(self) -> tuple[Names, Names]:
+        """The names of the controller's inputs and outputs."""
+        model = self.models[0]
+        ny, nu = self.partition or model.matrices.D.shape
+        return model.outputs[-ny:], model.inputs[-nu:]
+
+    def measure(self, goal: Any, period: float) -> Measure:
+        """A goal, tied to the ports of the generalized plant."""
+        if not isinstance(goal, GainGoal | StepGoal | ImpulseGoal):
+            raise InputError(f"a goal must be a GainGoal, StepGoal or ImpulseGoal, not {goal!r}")
+        (top, outputs), (left, inputs) = self._ports(goal)
+        rows = top + np.array(
+            arguments.positions(goal.outputs, outputs, f"outputs of the {goal.label}")
+        )
+        columns = left + np.array(
+            arguments.positions(goal.inputs, inputs, f"inputs of the {goal.label}")
+        )
+        if isinstance(goal, GainGoal):
+            return GainMeasure.of(goal, rows, columns, period)
+        return EnvelopeMeasure.of(goal, rows, np.eye(left + len(inputs))[:, columns], period)
+
+    def _ports(self, goal: Goal) -> tuple[tuple[int, Names], tuple[int, Names]]:
+        """Where a channel's outputs and inputs begin, and their names."""
+        y, u = self.models[0].outputs, self.models[0].inputs
+        if (goal.channel == "zw") != (self.partition is not None):
+            raise InputError(
+                "the channel 'zw' goes with nmeas and ncon, and the others without them"
+            )
+        if self.partition:
+            return (0, y[: -self.partition[0]]), (0, u[: -self.partition[1]])
+        p = len(y)
+        return {
+            "S": ((0, y), (0, y)),
+            "T": ((p, y), (0, y)),
+            "KS": ((2 * p, u), (0, y)),
+            "SG": ((p, y), (p, u)),
+        }[goal.channel]
+
+
+def _by_name(G: Any, name: str) -> dict[str, Any]:
+    """One plain plant or several, by their names in messages. A list of numbers is one gain."""
+    systems = control.LTI | signal.lti | signal.dlti | Uncertain
+    if not isinstance(G, list | tuple) or (G and not any(isinstance(x, systems) for x in G)):
+        return {name: G}
+    if not G or any(isinstance(x, Uncertain) for x in G):
+        raise InputError(f"{name} must be one system, plain or uncertain, or a list of plain ones")
+    arguments.within_limit(len(G), _MOST_PLANTS, name, "plants")
+    return {f"{name}[{k}]": x for k, x in enumerate(G)}
+
+
+def _require_stabilizable(plant: Plant, model: Model, name: str) -> None:
+    for A, B, fault in (
+        (plant.A, plant.B2, "no control input moves"),
+        (plant.A.T, plant.C2.T, "no measurement sees"),
+    ):
+        if mode := unstabilizable_mode(A, B, model.discrete, 1e-14):
+            raise InfeasibleError(
+                f"no controller can stabilize {name}, as {fault} its mode at "
+                f"{mode.describe(model.discrete, model.states)}; remove it with minimal() if it is "
+                "a copy, or add an actuator or sensor"
+            )

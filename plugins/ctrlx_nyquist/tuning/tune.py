@@ -1,0 +1,112 @@
+"""`tune`: a controller of any structure, against goals in frequency and time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
+from ctrlx.extending import Budget, single_threaded
+from ctrlx.systems import SystemLike
+from ctrlx_nyquist.goals.goal import Goal
+from ctrlx_nyquist.poles.regions import Region
+from ctrlx_nyquist.search.multistart import Search
+from ctrlx_nyquist.search.peak_exchange import solve
+from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.structures.structure import Structure
+from ctrlx_nyquist.tuning import formulation, reporting
+from ctrlx_nyquist.tuning.design import Design
+from ctrlx_nyquist.tuning.plants import Plants
+from ctrlx_nyquist.tuning.worst_scenarios import RobustDesign, RobustSolution
+
+TIME_LIMIT = 300.0
+Seed = int | np.random.Generator | None
+
+
+@single_threaded
+def tune(
+    G: Any,
+    K0: Structure | SystemLike,
+    *,
+    minimize: Goal | Sequence[Goal] = (),
+    subject_to: Goal | Sequence[Goal] = (),
+    region: Region | None = None,
+    nmeas: int | None = None,
+    ncon: int | None = None,
+    starts: int = 3,
+    tol: float = 1e-4,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    progress: bool = True,
+) -> Design:
+    """Tune a controller of any structure against goals in frequency and time, and a pole region.
+
+    Parameters
+    ----------
+    G : system, list of systems, or uncertain system
+        The plant, with at most 300 states. One controller serves all of a list, or all values
+        of an uncertain system's parameters.
+    K0 : structure or system
+        From `tunable`, `tunable_pid` or `tunable_from`; a plain system is taken as all free. It
+        need not stabilize the plant.
+    minimize, subject_to : goal or list of goals, optional
+        The largest ratio of the first is lowered, while those of the second stay at most 1.
+    region : region, optional
+        Where the closed-loop poles must be; by default, anywhere stable.
+    nmeas, ncon : int, optional
+        If given, G is a generalized plant, u = +K y, and the goals are on the channel "zw".
+        Otherwise K is in a negative unity loop.
+    starts : int, optional
+        How many starts to try: K0 itself, and random ones around it. With more than one, further
+        rounds follow from the best of them for as long as they lower the cost.
+    tol : float, optional
+        The search ends when twenty steps gain less than this, relatively.
+    rng : int or Generator, optional
+        The seed. It fixes the result, whatever `n_jobs` is.
+    n_jobs : int, optional
+        Workers for the starts, as in joblib; by default one, or as joblib is configured.
+    time_limit : float or None, optional
+        Seconds after which the best design so far is returned, with a warning. So does Ctrl-C.
+    progress : bool, optional
+        Whether a long search shows a progress bar.
+
+    Returns
+    -------
+    Design
+        `K`, `cost`, `feasible`, `converged`, `goals`, `history`, `parameters`, `margin` and
+        `plot()`. Goals that cannot be met give ``feasible=False`` and a warning.
+
+    Raises
+    ------
+    NumericalError
+        If no stabilizing controller is found.
+
+    Examples
+    --------
+    >>> import control, ctrlx
+    >>> G = control.tf(1, [1, 3, 3, 1])
+    >>> load, peak = ctrlx.GainGoal("SG", band=(0, 0.1)), ctrlx.GainGoal("S", 1.5)
+    >>> design = G.tune(ctrlx.tunable_pid(), minimize=load, subject_to=peak)
+    >>> design.feasible, sorted(design.parameters)
+    (True, ['ki', 'kp'])
+    """
+    plants = Plants.of(G, nmeas, ncon, "G")
+    problem = formulation.problem_of(
+        plants, formulation.as_structure(K0), minimize, subject_to, region
+    )
+    with Budget(time_limit, progress, "tune") as budget:
+        return designed(plants, problem, Search.of(starts, tol, rng, n_jobs, budget))
+
+
+def designed(plants: Plants, problem: Problem, search: Search) -> Design:
+    if plants.uncertain is None:
+        found = RobustSolution(solve(problem, problem.structure.start, search), [], None, True)
+    else:
+        found = RobustDesign(plants, plants.uncertain, search).run(problem)
+    solution, scenarios, margin, settled = found
+    solution.progress.converged &= settled
+    checked = reporting.require_stable(solution, search.budget.expired)
+    for (name, G), model in zip(plants.given, plants.models, strict=True):
+        warn_if_loop_is_undetermined(G, name, model.matrices, checked.K, bool(plants.partition))
+    return reporting.design_of(plants, solution, checked, margin, scenarios)

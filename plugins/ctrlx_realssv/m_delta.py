@@ -1,0 +1,138 @@
+"""The M-Δ form that `robstab` and `realmu` take in, and its check of a destabilizing point."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx import arguments
+from ctrlx.errors import InputError
+from ctrlx.extending import Realization, intake
+from ctrlx.numerics.linalg import EPS, Array, balancing, eigenvalues, largest, solve
+from ctrlx.numerics.stability import margins
+from ctrlx.numerics.statespace import balanced
+from ctrlx.storage import stored
+from ctrlx.uncertain.base import Uncertain
+from ctrlx.uncertain.expressions import Parameter
+from ctrlx.uncertain.system import as_uncertain
+from ctrlx.uncertain.upoly_utf import UncertainPolynomial
+
+MAX_PARAMETERS = 20
+MAX_STATES = 500
+_MOST_COEFFICIENTS = 2**20
+_MOST_ENTRIES = 2**25
+
+
+@stored("ctrlx_realssv.MDelta")
+@dataclass(frozen=True)
+class Structure:
+    """The loop det(I - MΔ), in the user's time base.
+
+    `nominal` is an uncertain model between its own inputs and outputs.
+    """
+
+    M: Realization
+    period: float
+    parameters: tuple[Parameter, ...]
+    repeats: tuple[int, ...]
+    nominal: Realization | None = None
+
+    def poles(self, delta: Array) -> Array:
+        """The poles of the perturbed loop. Raises `LinAlgError` if it is not well posed."""
+        A, B, C, D = self.M
+        diagonal = np.repeat(delta, self.repeats)
+        return eigenvalues(A + (B * diagonal) @ solve(np.eye(len(D)) - D * diagonal, C))
+
+    def well_posedness(self, delta: Array) -> float:
+        """The real eigenvalue of I - DΔ that is nearest to having passed through zero."""
+        values = 1 - eigenvalues(self.M.D * np.repeat(delta, self.repeats))
+        return float(values.real[np.abs(values.imag) <= 1e-12].min(initial=1))
+
+    def growth(self, delta: Array) -> tuple[float, float]:
+        """How unstable the loop is, relative to its poles' size, and that pole's frequency."""
+        try:
+            poles = self.poles(delta)
+        except LinAlgError:
+            return 0.0, math.inf
+        if len(poles) == 0:
+            return -1.0, 0.0
+        discrete = bool(self.period)
+        sizes = 1.0 if discrete else np.abs(poles) + 100 * EPS * largest(self.M.A)
+        growth = -margins(poles, discrete) / sizes
+        pole = poles[growth.argmax()]
+        return float(growth.max()), abs(np.angle(pole) / self.period if discrete else pole.imag)
+
+    def values(self, delta: Array) -> dict[str, float]:
+        """The parameters by name, in their own units."""
+        return {p.name: p.value(float(d)) for p, d in zip(self.parameters, delta, strict=True)}
+
+
+def structure_of(model: Any, blocks: Any, name: str) -> Structure:
+    """An uncertain model's own structure, or a plain M with MATLAB's `blocks`."""
+    if isinstance(model, Uncertain):
+        if blocks is not None:
+            raise InputError(f"{name} knows its own parameters; leave blocks out")
+        model = model.reciprocal() if isinstance(model, UncertainPolynomial) else model
+        system = as_uncertain(model, name)
+        lft = system.lft_form
+        M = lft.matrices.part(np.s_[: lft.size], np.s_[: lft.size])
+        nominal = lft.matrices.part(np.s_[lft.size :], np.s_[lft.size :])
+        period, (parameters, repeats) = float(system.dt or 0), lft.blocks()
+        arguments.within_limit(M.order, MAX_STATES, name)
+    else:
+        given, nominal = intake(model, name, MAX_STATES), None
+        M, period, repeats = (
+            given.matrices,
+            given.period,
+            repeats_of(blocks, given.matrices.D.shape, name),
+        )
+        parameters = tuple(Parameter(f"delta[{i}]", 0.0, (-1.0, 1.0)) for i in range(len(repeats)))
+    require_tractable(repeats, M.order, name)
+    return Structure(_balanced_channels(M), period, parameters, repeats, nominal)
+
+
+def repeats_of(blocks: Any, shape: tuple[int, ...], name: str) -> tuple[int, ...]:
+    """How often each parameter is repeated."""
+    if blocks is None:
+        raise InputError(
+            f"{name} has no uncertain parameters, so blocks must say how Δ is built: one row "
+            "[-r, 0] for each real parameter that is repeated r times"
+        )
+    rows = arguments.real_matrix(blocks, "blocks")
+    if rows.shape[1] != 2 or (rows != np.round(rows)).any() or not rows[:, 0].all():
+        raise InputError("blocks must have rows [-r, 0], with r a positive whole number")
+    if (rows[:, 0] > 0).any():
+        raise InputError("blocks has a complex block, and only real ones, [-r, 0], are supported")
+    if (rows[:, 1] != 0)[(rows[:, 0] != -1) | (np.abs(rows[:, 1]) != 1)].any():
+        raise InputError("blocks has a full real block, and only rows [-r, 0] are supported")
+    size = int(-rows[:, 0].sum())
+    if shape != (size, size):
+        raise InputError(f"blocks describes a {size}×{size} Δ, but {name} is {shape[0]}×{shape[1]}")
+    return tuple(int(-r) for r in rows[:, 0])
+
+
+def require_tractable(repeats: tuple[int, ...], states: int, name: str) -> None:
+    """Refuse a problem whose polynomial would not fit in memory."""
+    if len(repeats) > MAX_PARAMETERS:
+        raise InputError(
+            f"{name} has {len(repeats)} parameters, and the limit is {MAX_PARAMETERS}; fix the "
+            "least important ones with usubs"
+        )
+    count = math.prod(r + 1 for r in repeats)
+    limit = min(_MOST_COEFFICIENTS, _MOST_ENTRIES // (states + 1))
+    if count > limit or max(repeats, default=0) > 100:
+        raise InputError(
+            f"the parameters of {name} are repeated {list(repeats)} times, which gives a "
+            f"polynomial of {count} terms; the limits are {limit} terms and 100 repeats. Fix some "
+            "with usubs"
+        )
+
+
+def _balanced_channels(M: Realization) -> Realization:
+    """A diagonal scaling commutes with Δ, and so changes nothing but the rounding."""
+    A, B, C, D = M = balanced(M)
+    through_states = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(B, axis=0))
+    scale = balancing(np.abs(D) + through_states / (largest(A) or 1))
+    return balanced(M.with_signal_gains(1 / scale, scale))

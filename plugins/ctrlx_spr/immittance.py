@@ -1,0 +1,103 @@
+"""Take in a square system that may have one more zero than poles, as an impedance can."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import control
+import numpy as np
+from scipy import signal
+
+from ctrlx import arguments
+from ctrlx.errors import InputError
+from ctrlx.extending import Model, intake
+from ctrlx.numerics.frequency.response import Response
+from ctrlx.numerics.linalg import Array, eigenvalues, largest
+from ctrlx.numerics.minimal.realization import minimal_realization
+from ctrlx.numerics.stability import is_stable, margins
+from ctrlx.numerics.statespace import balanced
+from ctrlx.systems import require_square
+
+MAX_STATES = 1000
+
+
+class Immittance(NamedTuple):
+    """G = slope·s + proper, with `proper` minimal.
+
+    `excess` is the most by which an entry has more zeros than poles. Above 1, the other fields
+    lack the higher terms. `hidden` is an unstable mode that was removed. `proper` and `slope`
+    are those of diag(units) G diag(units).
+    """
+
+    proper: Model
+    slope: Array
+    excess: int
+    hidden: complex | None
+    units: Array
+
+    @property
+    def has_passive_slope(self) -> bool:
+        """Whether the pole at infinite frequency, if any, is lossless."""
+        if self.excess > (0 if self.proper.discrete else 1):
+            return False
+        fault = max(largest(self.slope - self.slope.T), -np.linalg.eigvalsh(self.slope)[0])
+        return bool(fault <= 1e-12 * largest(self.slope))
+
+
+def as_transfer_function(G: Any) -> Any:
+    """A SISO SciPy ratio as python-control's, and anything else as it is."""
+    if isinstance(G, signal.TransferFunction | signal.ZerosPolesGain) and G.outputs == 1:
+        ratio = G.to_tf()
+        return control.tf(
+            arguments.coefficients(ratio.num, "G"),
+            arguments.coefficients(ratio.den, "G"),
+            G.dt or 0,
+        )
+    return G
+
+
+def immittance(G: Any, even_units: bool = False) -> Immittance:
+    """Validate the argument G, and split it. `even_units` scales its channels to like size."""
+    G, slope, excess = as_transfer_function(G), None, 0
+    if isinstance(G, control.TransferFunction):
+        G, slope, excess = _divided(G)
+    model = intake(G, "G", MAX_STATES, exact_integrators=True)
+    require_square(model, "G")
+    units = _channel_units(model) if even_units else np.ones(len(model.inputs))
+    given = model.matrices.with_signal_gains(units, units)
+    model = replace(model, matrices=given)
+    reduced, hidden = minimal_realization(given, model.discrete), None
+    if reduced.order < given.order:
+        model = replace(model, matrices=reduced, states=())
+        if is_stable(reduced.A, model.discrete) and not is_stable(given.A, model.discrete):
+            poles = eigenvalues(given.A)
+            hidden = complex(poles[margins(poles, model.discrete).argmin()])
+    slope = 0 * given.D if slope is None else slope * units * units[:, None]
+    return Immittance(model, slope, excess, hidden, units)
+
+
+def _channel_units(model: Model) -> Array:
+    """Powers of 16 that bring each diagonal entry's typical gain near the largest one."""
+    if len(model.inputs) == 1:
+        return np.ones(1)
+    response = Response(balanced(model.matrices), model.discrete, accuracy=1e-3)
+    gains = np.abs(response(response.grid(per_decade=3)[1:] * 0.997).diagonal(axis1=1, axis2=2))
+    sizes = np.median(np.where(np.isfinite(gains), gains, 0), axis=0)
+    ratios = np.divide(sizes.max(), sizes, out=np.ones(len(sizes)), where=sizes > 0)
+    return np.asarray(16 ** np.floor(np.log2(ratios) / 8))
+
+
+def _divided(G: control.TransferFunction) -> tuple[control.TransferFunction, Array, int]:
+    slope, excess = np.zeros((G.noutputs, G.ninputs)), 0
+    numerators = [list(row) for row in G.num_list]
+    for i, j in np.ndindex(slope.shape):
+        num, den = (arguments.coefficients(p[i][j], "G") for p in (numerators, G.den_list))
+        excess = max(excess, len(num) - len(den))
+        while len(num) > len(den):
+            slope[i, j] = num[0] / den[0]
+            num = (num - slope[i, j] * np.pad(den, (0, len(num) - len(den))))[1:]
+        numerators[i][j] = num
+    if excess == 0:
+        return G, slope, 0
+    if excess > 1 and slope.size > 1:
+        raise InputError(f"an entry of G has {excess} more zeros than poles; at most 1 is allowed")
+    return control.tf(numerators, G.den_list, G.dt), slope, excess

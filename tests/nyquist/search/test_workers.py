@@ -1,0 +1,32 @@
+import control as ct
+import joblib
+import pytest
+
+import ctrlx
+from ctrlx import GainGoal
+
+LAGS = ct.tf(1, [1, 3, 3, 1])
+LOAD = {"minimize": GainGoal("SG"), "subject_to": GainGoal("S", 1.5)}
+
+
+def tuned(**options):
+    built = ctrlx.tunable_from(lambda p: ct.tf(p, [1, 0]), [1, 0.1])
+    return dict(LAGS.tune(built, **LOAD, starts=4, rng=7, progress=False, **options).parameters)
+
+
+def test_a_seed_gives_one_result_at_any_n_jobs():
+    assert tuned(n_jobs=2) == tuned(n_jobs=1)
+
+
+def test_a_dask_cluster_gives_that_result_too():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+        distributed.get_task_stream(client) as tasks,
+        joblib.parallel_config(backend="dask"),
+    ):
+        remote = tuned(n_jobs=-1)
+    assert tasks.data
+    assert remote == tuned(n_jobs=1)
