@@ -15,6 +15,10 @@ from ctrlx.storage import stored
 from ctrlx.uncertain.base import Uncertain
 
 _HIGHEST_POWER = 100
+# The two sides of a range are equal if they differ by the last places of its ends.
+_SYMMETRIC = 4e-16
+# 1 - bδ below this is zero but for rounding, and the value infinite.
+_AT_POLE = 1e-13
 
 
 class Expression(Uncertain):
@@ -76,14 +80,14 @@ class Parameter(Expression):
     def shape_terms(self) -> tuple[float, float]:
         """a and b of value = nominal + aδ/(1 - bδ), which maps δ = ±1 to the range's ends."""
         below, above = self._nominal - self.range[0], self.range[1] - self._nominal
-        if math.isclose(below, above, rel_tol=0, abs_tol=4e-16 * max(map(abs, self.range))):
+        if math.isclose(below, above, rel_tol=0, abs_tol=_SYMMETRIC * max(map(abs, self.range))):
             return (above + below) / 2, 0.0
         return 2 * above * below / (above + below), (above - below) / (above + below)
 
     def value(self, delta: float) -> float:
         """The value at a normalized perturbation."""
         a, b = self.shape_terms
-        if abs(1 - b * delta) < 1e-13:
+        if abs(1 - b * delta) < _AT_POLE:
             return math.copysign(math.inf, delta)
         return float(self._nominal + a * delta / (1 - b * delta))
 

@@ -15,6 +15,10 @@ from ctrlx.storage import stored
 from ctrlx.uncertain.expressions import Parameter, require_consistent
 
 MAX_CHANNELS = 2000
+# With its rows and columns scaled, a matrix of this condition has no digits left to invert.
+_SINGULAR_CONDITION = 1e14
+# An eigenvalue of I - KD this small is zero but for rounding.
+_ILL_POSED = 1e-14
 
 
 @stored("ctrlx.Lft")
@@ -55,12 +59,15 @@ class Lft(NamedTuple):
         return Lft(_closed(plant, loop), self.channels)
 
     def inverse(self) -> "Lft":
-        """The inverse. Raises `LinAlgError` if the nominal feedthrough is singular."""
+        """The inverse. Raises `LinAlgError` if the nominal feedthrough is singular.
+
+        The rows y = Cx + D₂₁w + D₂₂u are solved for u, which is then put into the other rows.
+        """
         k, n, (A, B, C, D) = self.size, self.matrices.order, self.matrices
         whole, own = np.block([[A, B], [C, D]]), np.s_[n + k :]
         pivot = D[k:, k:]
         scaled = pivot / (np.abs(pivot).max(axis=1, keepdims=True) + 1e-300)
-        if np.linalg.cond(scaled / (np.abs(scaled).max(axis=0) + 1e-300)) > 1e14:
+        if np.linalg.cond(scaled / (np.abs(scaled).max(axis=0) + 1e-300)) > _SINGULAR_CONDITION:
             raise LinAlgError("singular matrix")
         rows = solve(pivot, np.hstack([-whole[own, : n + k], np.eye(len(pivot))]))
         top = whole[: n + k, own] @ rows
@@ -99,7 +106,7 @@ def _closed(plant: Plant, gain: Array) -> Realization:
     loop = np.eye(len(gain)) - gain @ plant.D22
     if (
         plant.D22.any()
-        and np.abs(eigenvalues(loop * (s := balancing(loop)) / s[:, None])).min() < 1e-14
+        and np.abs(eigenvalues(loop * (s := balancing(loop)) / s[:, None])).min() < _ILL_POSED
     ):
         raise LinAlgError("singular matrix")
     return close_loop(plant, static(gain))

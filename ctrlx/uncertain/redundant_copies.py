@@ -11,7 +11,16 @@ from scipy.linalg import block_diag, qr
 from ctrlx.numerics.linalg import Array, power_of_two, solve_right
 from ctrlx.uncertain.lft import Lft, as_realization
 
+# A direction is new if this share of its terms is left after the known ones are taken out.
 _RANK = 1e-11
+# Entries this small are zeros of the model's pattern, and are restored to keep it sparse.
+_SPREAD_ROUNDING = 1e-14
+# The same for a unit vector.
+_BASIS_ROUNDING = 1e-15
+# Each entry must agree to this share of itself,
+_AGREEMENT = 1e-10
+# or to this share of the paths through Δ, which may cancel in it.
+_CANCELLED = 1e-13
 
 
 def reduced(lft: Lft) -> Lft:
@@ -30,6 +39,11 @@ def _transposed(lft: Lft) -> Lft:
 
 
 def _reachable(lft: Lft) -> Lft:
+    """The LFT without the channels that are combinations of others of the same parameter.
+
+    If all signals into δI lie in a subspace with the basis V, a few rows of them fix the rest: z =
+    V V[rows]⁻¹ z[rows]. That matrix commutes with δI, so it moves to Δ's other side.
+    """
     k, (A, B, C, D) = lft.size, lft.matrices
     if k == 0:
         return lft
@@ -43,7 +57,7 @@ def _reachable(lft: Lft) -> Lft:
         pivots = qr(basis.T, mode="r", pivoting=True)[1] if basis.size else np.zeros(0, int)
         rows = np.sort(pivots[: basis.shape[1]])
         spread = solve_right(basis, basis[rows])
-        spreads.append(np.where(np.abs(spread) < 1e-14, 0, spread))
+        spreads.append(np.where(np.abs(spread) < _SPREAD_ROUNDING, 0, spread))
         kept += [start + row for row in rows]
     spread = block_diag(*spreads) * scale[:, None] / scale[kept]
     n, whole = len(A), np.block([[A, B], [C, D]])
@@ -81,7 +95,7 @@ def _subspaces(loop: Array, drive: Array, repeats: tuple[int, ...]) -> list[Arra
                 block = block - basis @ (basis.T @ block)
             U, values, _ = np.linalg.svd(block, full_matrices=False)
             new = U[:, values > _RANK][:, : len(basis) - basis.shape[1]]
-            fresh.append(np.where(np.abs(new) < 1e-15, 0, new))
+            fresh.append(np.where(np.abs(new) < _BASIS_ROUNDING, 0, new))
             bases[i] = np.hstack([basis, new])
         found = block_diag(*fresh)
         arriving, sizes = loop @ found, np.abs(loop) @ np.abs(found)
@@ -100,7 +114,7 @@ def _agree(given: Lft, smaller: Lft) -> bool:
             first, second = (_whole(lft.substituted(delta)) for lft in (given, smaller))
         except LinAlgError:
             return False
-        if (np.abs(first - second) > 1e-10 * np.abs(first) + 1e-13 * paths).any():
+        if (np.abs(first - second) > _AGREEMENT * np.abs(first) + _CANCELLED * paths).any():
             return False
     return True
 

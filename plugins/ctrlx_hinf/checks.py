@@ -15,11 +15,16 @@ from ctrlx.numerics.stability import format_pole, integrators_among, is_stable, 
 from ctrlx.numerics.statespace import balanced
 
 MAX_STATES = 500
+# An identity must hold to this share of its terms: far above rounding, and below any real fault.
 _ACCURACY = 1e-6
 # Enough for the flanks of a few dozen resonances.
 _MOST_SAMPLES = 300
 # The error of an eigenvalue problem, in units of the last place of its matrix.
 _ROUNDINGS = 10
+# A pole is on the boundary if it is within this share of its own size,
+_UNDAMPED = 1e-11
+# or this share of A's largest entry.
+_POLE_ROUNDING = 1e-14
 
 
 @contextlib.contextmanager
@@ -82,7 +87,7 @@ def require_no_boundary_pole(system: Realization, discrete: bool, name: str) -> 
     A = balanced(system).A
     poles = eigenvalues(A)
     sizes = 1.0 if discrete else np.abs(poles)
-    critical = np.abs(margins(poles, discrete)) <= 1e-11 * sizes + 1e-14 * largest(A)
+    critical = np.abs(margins(poles, discrete)) <= _UNDAMPED * sizes + _POLE_ROUNDING * largest(A)
     # Rounding scatters a multiple integrator far beyond that.
     origin = integrators_among(poles - discrete, largest(A), _ROUNDINGS * EPS * largest(A))
     poles, critical = np.where(origin, discrete, poles), critical | origin

@@ -10,6 +10,8 @@ from ctrlx.numerics.hidden_modes import HiddenMode, unstabilizable_mode
 
 # Up front, only a coupling as small as rounding counts as none. After a failure, a weak one does.
 CERTAIN, LIKELY = 1e-14, 1e-8
+# A target this close to the lower bound, relatively, is the bound, which nothing gets below.
+_AT_BOUND = 1e-9
 
 
 def require_stabilizable(
@@ -66,7 +68,7 @@ def no_controller(objection: str, out_of_time: bool) -> CtrlxError:
 def target_missed(target: float, lower: float, reached: float, settled: bool) -> CtrlxError:
     """The error when the best controller is not below the target."""
     remedy = f"ask for a gamma above {reached:.7g}, leave gamma out, or relax the weights"
-    if target <= lower * (1 + 1e-9):
+    if target <= lower * (1 + _AT_BOUND):
         return InfeasibleError(
             f"gamma={target:.7g} is below the optimum, which lies between {lower:.7g} and "
             f"{reached:.7g}; {remedy}"

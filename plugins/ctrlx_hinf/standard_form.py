@@ -24,6 +24,16 @@ _CLEARANCE = 1e-3
 # misled by a channel that is zero but for rounding. Modal states part slow from fast dynamics.
 View: TypeAlias = Literal["response", "entries", "modal"]
 VIEWS: tuple[View, ...] = "response", "entries", "modal"
+# A pole below this share of the fastest is taken as an integrator, which has no rate.
+_AT_ORIGIN = 1e-5
+# If all poles are below this share of A's entries, they are integrators that rounding scattered.
+_NILPOTENT = 1e-4
+# A gain below this share of the terms that it is the sum of is zero.
+_CANCELLED = 1e-12
+# In a mean of gains, none counts as less than this share of the largest.
+_ROLL_OFF = 1e-4
+# An eigenvalue of I + D D22 this small would give the controller a gain with half its digits gone.
+_IMPROPER = 1e-7
 
 
 @stored("ctrlx_hinf.Units")
@@ -134,7 +144,9 @@ def _typical_rates(A: Array) -> Array:
     """Three frequencies that span the poles, of which those at the origin say nothing."""
     sizes = np.sort(np.abs(eigenvalues(A)))
     sizes = (
-        sizes[sizes > 1e-5 * largest(sizes)] if largest(sizes) > 1e-4 * largest(A) else sizes[:0]
+        sizes[sizes > _AT_ORIGIN * largest(sizes)]
+        if largest(sizes) > _NILPOTENT * largest(A)
+        else sizes[:0]
     )
     if len(sizes) == 0:
         return np.array([largest(A) or 1.0])
@@ -149,8 +161,8 @@ def _typical_gains(system: Realization, rates: Array) -> Array:
     A, B, C, D = system
     states = np.linalg.solve((0.3 + 1j) * rates[:, None, None] * np.eye(len(A)) - A, B[None])
     gains = np.abs(C @ states + D)
-    gains[gains < 1e-12 * (np.abs(C) @ np.abs(states) + np.abs(D))] = 0
-    gains = np.maximum(gains, 1e-4 * gains.max(axis=0))
+    gains[gains < _CANCELLED * (np.abs(C) @ np.abs(states) + np.abs(D))] = 0
+    gains = np.maximum(gains, _ROLL_OFF * gains.max(axis=0))
     return np.asarray(np.exp(np.log(gains).mean(axis=0)))
 
 
@@ -211,14 +223,17 @@ def around_feedthrough(K: Realization, D22: Array) -> Realization:
     A, B, C, D = K
     D22 = _padded(D22, D.T.shape)
     loop = np.eye(len(D)) + D @ D22
-    if np.abs(eigenvalues(loop)).min() < 1e-7:
+    if np.abs(eigenvalues(loop)).min() < _IMPROPER:
         raise LinAlgError("the controller would be improper")
     C, D = solve(loop, C), solve(loop, D)
     return Realization(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
 def _discrete_around(K: Realization, D22: Array) -> Realization:
-    """`around_feedthrough` and the bilinear map in one solve, as either alone may be singular."""
+    """`around_feedthrough` and the bilinear map in one solve, as either alone may be singular.
+
+    The unknowns are the state's change over one sample and u, as functions of the state and y.
+    """
     A, B, C, D = K
     n, root = len(A), np.sqrt(2)
     left = block([[np.eye(n) - A, root * B @ D22], [-C / root, np.eye(len(D)) + D @ D22]])

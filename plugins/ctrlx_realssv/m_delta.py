@@ -21,8 +21,13 @@ from ctrlx.uncertain.upoly_utf import UncertainPolynomial
 
 MAX_PARAMETERS = 20
 MAX_STATES = 500
+# The determinant's monomials, and those times the basis functions, which take 512 MiB.
 _MOST_COEFFICIENTS = 2**20
 _MOST_ENTRIES = 2**25
+# An eigenvalue with an imaginary part below this is a real one that rounding has split.
+_REAL = 1e-12
+# A `growth` or a `well_posedness` this close to 0 is 0 but for rounding.
+ON_BOUNDARY = 1e-13
 
 
 @stored("ctrlx_realssv.MDelta")
@@ -48,7 +53,7 @@ class Structure:
     def well_posedness(self, delta: Array) -> float:
         """The real eigenvalue of I - DΔ that is nearest to having passed through zero."""
         values = 1 - eigenvalues(self.M.D * np.repeat(delta, self.repeats))
-        return float(values.real[np.abs(values.imag) <= 1e-12].min(initial=1))
+        return float(values.real[np.abs(values.imag) <= _REAL].min(initial=1))
 
     def growth(self, delta: Array) -> tuple[float, float]:
         """How unstable the loop is, relative to its poles' size, and that pole's frequency."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctrlx.numerics.linalg import Array, largest
 from ctrlx_realssv.branch_and_bound.bracket import Witness
-from ctrlx_realssv.m_delta import Structure
+from ctrlx_realssv.m_delta import ON_BOUNDARY, Structure
 
 _MOST_VERTICES = 64
 # The vertices' eigenvalue problems may cost about as much as one of 300 states.
@@ -18,6 +18,8 @@ _WORK = 300**3
 _HALVINGS = 40
 # The bound keeps this many times its observed error away from the destabilizing point.
 _SAFETY = 10
+# The observed error is at least what the halvings resolve.
+_LEAST_ERROR = 1e-12
 
 
 def audited(structure: Structure, lower: float, witness: Witness) -> tuple[float, Witness]:
@@ -31,7 +33,7 @@ def audited(structure: Structure, lower: float, witness: Witness) -> tuple[float
     if witness is given:
         return lower, witness
     upper = largest(witness.delta)
-    lower = max(0.0, upper - _SAFETY * max(claimed - upper, 1e-12 * upper))
+    lower = max(0.0, upper - _SAFETY * max(claimed - upper, _LEAST_ERROR * upper))
     is_refuted = any(_is_unstable(structure, lower * direction) for direction in directions)
     return 0.0 if is_refuted else lower, witness
 
@@ -45,7 +47,7 @@ def _vertices(structure: Structure) -> Array:
 
 
 def _is_unstable(structure: Structure, delta: Array) -> bool:
-    return structure.growth(delta)[0] > 1e-13
+    return structure.growth(delta)[0] > ON_BOUNDARY
 
 
 def _crossing(structure: Structure, delta: Array) -> Witness:

@@ -23,6 +23,14 @@ from ctrlx_realssv.robstab import TIME_LIMIT, margin_of
 _MOST_FREQUENCIES = 10_000
 # μ below this share of M's norm is as good as zero.
 _FLOOR = 1e-4
+# The margin only has to place the critical frequency, which a loose bracket does.
+_PEAK_TOL = 1e-3
+# A point of the grid this close to the critical frequency, relatively, gives way to it.
+_SAME_FREQUENCY = 1e-9
+# exp(jπ) has an imaginary part of rounding, and real μ jumps between a real and a complex M.
+_REAL_POINT = 1e-15
+# I - MΔ counts as singular with an eigenvalue this small. The first bound keeps as far off.
+_SINGULAR = 1e-9
 
 
 @result("ctrlx_realssv.MuBounds")
@@ -149,13 +157,15 @@ def _chosen(structure: Structure, tol: float, budget: Budget) -> tuple[Array, Ar
     period = structure.period
     grid = Response(structure.M, bool(period)).grid(per_decade=12) / (period or 1)
     grid = grid[np.unique(np.linspace(0, len(grid) - 1, 80).astype(int))]
-    margin = margin_of(structure, min(tol, 1e-3), budget.share(0.5))
+    margin = margin_of(structure, min(tol, _PEAK_TOL), budget.share(0.5))
     if not 0 < margin.upper < np.inf:
         return grid[margin.upper == 0 :], None
     critical = min(margin.frequency, np.pi / period) if period else margin.frequency
     nearby = critical * np.array([0.9, 0.95, 0.98, 1.02, 1.05, 1.1] if critical < np.inf else [])
     grid = distinct(np.append(grid, nearby[nearby * period < np.pi]))
-    return np.sort(np.append(grid[~np.isclose(grid, critical, 1e-9, 0)], critical)), margin.delta
+    return np.sort(
+        np.append(grid[~np.isclose(grid, critical, _SAME_FREQUENCY, 0)], critical)
+    ), margin.delta
 
 
 def _responses(structure: Structure, omega: Array) -> list[Array]:
@@ -163,7 +173,7 @@ def _responses(structure: Structure, omega: Array) -> list[Array]:
     points = boundary_points(
         np.where(finite, omega, 1) * (structure.period or 1), bool(structure.period)
     )
-    points.imag[np.abs(points.imag) < 1e-15 * np.abs(points.real)] = 0
+    points.imag[np.abs(points.imag) < _REAL_POINT * np.abs(points.real)] = 0
     values = respond(structure.M, points)
     values[~finite] = structure.M.D
     if not np.isfinite(values).all():
@@ -184,9 +194,9 @@ def _bounds(
 
     def check(delta: Array, _: float) -> Witness | None:
         gap = np.abs(1 - np.linalg.eigvals(M * loop.channels(delta))).min()
-        return Witness(delta, 0.0) if gap <= 1e-9 else None
+        return Witness(delta, 0.0) if gap <= _SINGULAR else None
 
-    bracket = Bracket(loop, check, (1 - 1e-9) / norm, 1 / (_FLOOR * norm), tol, budget)
+    bracket = Bracket(loop, check, (1 - _SINGULAR) / norm, 1 / (_FLOOR * norm), tol, budget)
     bracket.offer(hint, 0.0)
     bracket.close()
     delta = bracket.witness.delta if bracket.witness else none

@@ -25,7 +25,7 @@ from ctrlx.uncertain.base import Uncertain
 from ctrlx_realssv import margin_plots
 from ctrlx_realssv.branch_and_bound.bracket import Bracket, Witness
 from ctrlx_realssv.branch_and_bound.continuous_loop import Loop
-from ctrlx_realssv.m_delta import Structure, structure_of
+from ctrlx_realssv.m_delta import ON_BOUNDARY, Structure, structure_of
 from ctrlx_realssv.pole_audit import audited
 
 TIME_LIMIT = 120.0
@@ -36,6 +36,12 @@ _DEFEATED = (
     "; the loop is so fragile that rounding defeated the proof, and the lower bound is an estimate "
     "from its poles"
 )
+# 1 - bδ below this puts a lopsided parameter a million ranges from its nominal value.
+_AT_POLE = 1e-6
+# The small-gain bound 1/‖M‖ is lowered by this, a hundred times the norm's tolerance.
+_NORM_ERROR = 1e-6
+# A pole below this share of A's entries is at s = 0, where `growth` has no size to go by.
+_AT_ORIGIN = 1e-15
 
 
 @result("ctrlx_realssv.StabilityMargin")
@@ -181,7 +187,7 @@ def _nominal_fault(structure: Structure) -> str:
 def _end_of_range(structure: Structure, delta: Array) -> str:
     """A remark if the margin ends at the pole of a parameter's normalizing map."""
     for parameter, value in zip(structure.parameters, delta, strict=True):
-        if abs(1 - parameter.shape_terms[1] * value) < 1e-6:
+        if abs(1 - parameter.shape_terms[1] * value) < _AT_POLE:
             return (
                 f", where the map that normalizes the lopsided range of {parameter.name} takes it "
                 "to infinity; give it a symmetric range to search further the other way"
@@ -191,7 +197,7 @@ def _end_of_range(structure: Structure, delta: Array) -> str:
 
 def _bracket(structure: Structure, tol: float, budget: Budget) -> Bracket:
     M = balanced(Frame.around(bool(structure.period), structure.M).forward(structure.M))
-    small_gain = (1 - 1e-6) / (hinf_norm(M, False)[0] or 1e-300)
+    small_gain = (1 - _NORM_ERROR) / (hinf_norm(M, False)[0] or 1e-300)
     ceiling = _CEILING * max(1.0, min(small_gain, 1e100))
     loop = Loop(M, structure.repeats)
     bracket = Bracket(
@@ -210,7 +216,7 @@ def _has_cycle(M: Realization) -> bool:
 
 def _witness(structure: Structure, delta: Array, tol: float) -> Witness | None:
     """The point, stretched by as little as makes the poles of the given model unstable."""
-    if abs(structure.well_posedness(delta)) <= 1e-13:
+    if abs(structure.well_posedness(delta)) <= ON_BOUNDARY:
         return Witness(delta, math.inf)
     for stretch in (0, *10.0 ** np.arange(-14, np.log10(tol / 4))):
         growth, frequency = structure.growth(delta * (1 + stretch))
@@ -218,12 +224,18 @@ def _witness(structure: Structure, delta: Array, tol: float) -> Witness | None:
             return Witness(delta * (1 + stretch), frequency)
     # A pole may touch the boundary without crossing it.
     growth, frequency = structure.growth(delta)
-    return Witness(delta, frequency) if growth > -1e-13 or _is_at_origin(structure, delta) else None
+    return (
+        Witness(delta, frequency)
+        if growth > -ON_BOUNDARY or _is_at_origin(structure, delta)
+        else None
+    )
 
 
 def _is_at_origin(structure: Structure, delta: Array) -> bool:
     poles = structure.poles(delta)
-    return not structure.period and bool((np.abs(poles) <= 1e-15 * largest(structure.M.A)).any())
+    return not structure.period and bool(
+        (np.abs(poles) <= _AT_ORIGIN * largest(structure.M.A)).any()
+    )
 
 
 def _result(

@@ -13,7 +13,15 @@ from ctrlx.numerics.linalg import Array, block, eigenvalues, largest, solve, sol
 from ctrlx.numerics.riccati.solvers import without_cross_term
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 
+# A state is seen if its singular value in the Gramian's factor is above this share of the largest.
 _RANK = 1e-11
+# With its columns scaled, a D of this condition has lost its rank.
+_SINGULAR_CONDITION = 1e12
+# A failed equation is put down to a zero on the axis if the Hamiltonian has an eigenvalue within
+# this share of its largest. That is how far rounding moves a fourfold one.
+_NEAR_AXIS = 1e-4
+# A frequency below this share of the fastest is reported as 0.
+_AT_ORIGIN = 1e-7
 
 
 class BoundaryZero(LinAlgError):
@@ -39,11 +47,15 @@ class Inner(NamedTuple):
 
 
 def inner_factor(G: Realization) -> Inner:
-    """Factor a stabilizable system that has full column rank on the whole axis."""
+    """Factor a stabilizable system that has full column rank on the whole axis.
+
+    F is the LQ gain for the cost |Cx + Du|². With D = basis · [root; 0], u cancels the first rows
+    of the rotated output, which leaves an equation without a cross term.
+    """
     A, B, C, D = G
     m = D.shape[1]
     columns = np.linalg.norm(D, axis=0)
-    if len(D) < m or not columns.all() or np.linalg.cond(D / columns) > 1e12:
+    if len(D) < m or not columns.all() or np.linalg.cond(D / columns) > _SINGULAR_CONDITION:
         raise BoundaryZero(np.inf)
     basis, root = np.linalg.qr(D, mode="complete")
     root, rows = root[:m], basis.T @ C
@@ -63,10 +75,10 @@ def _solved(equation: Equation) -> Array:
         A, G, Q = without_cross_term(*equation[:5])
         roots = eigenvalues(block([[A, -G], [-Q, -A.T]]))
         nearest = roots[np.abs(roots.real).argmin()]
-        if abs(nearest.real) > 1e-4 * largest(roots):
+        if abs(nearest.real) > _NEAR_AXIS * largest(roots):
             raise
         frequency = abs(nearest.imag)
-        raise BoundaryZero(frequency if frequency > 1e-7 * largest(roots) else 0.0) from None
+        raise BoundaryZero(frequency if frequency > _AT_ORIGIN * largest(roots) else 0.0) from None
 
 
 def _completed(inner: Realization, basis: Array, size: float) -> tuple[Realization, Array]:

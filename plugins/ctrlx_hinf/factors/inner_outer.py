@@ -14,6 +14,9 @@ from ctrlx.systems import SystemLike, computed_system
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.inner_completion import BoundaryZero, inner_factor, zero_refusal
 
+# The bilinear map makes D the gain at z = ±1. Below this share of the peak, that is a zero.
+_VANISHING = 1e-12
+
 
 @result("ctrlx_hinf.InnerOuter")
 class InnerOuter(NamedTuple):
@@ -78,7 +81,9 @@ def inner_outer(G: SystemLike) -> InnerOuter:
 
 def _inner_outer(G: Realization, frame: Frame) -> tuple[Realization, Realization, Realization]:
     system, (p, m) = frame.forward(G), G.D.shape
-    if frame.discrete and np.linalg.svd(system.D, compute_uv=False)[-1] < 1e-12 * _size(system):
+    if frame.discrete and np.linalg.svd(system.D, compute_uv=False)[-1] < _VANISHING * _size(
+        system
+    ):
         raise BoundaryZero(np.inf)
     F, root, inner, square, _ = inner_factor(system)
     outer = frame.back(Realization(system.A, system.B, -root @ F, root))

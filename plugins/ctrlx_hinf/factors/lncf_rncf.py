@@ -17,6 +17,9 @@ from ctrlx.systems import SystemLike, computed_system
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.coprime import require_stabilizable
 
+# A mode below this share of the fastest gets states of its own.
+_SLOW = 1e-6
+
 
 @result("ctrlx_hinf.NormalizedFactors")
 class NormalizedFactors(NamedTuple):
@@ -93,7 +96,7 @@ def _with_slow_modes_apart(G: Realization) -> Array:
     scale = state_balancing(G)
     G = G.with_state_units(scale)
     T, U, poles = real_schur(G.A)
-    T, U = reorder_schur(T, U, np.abs(poles) > 1e-6 * largest(poles))
+    T, U = reorder_schur(T, U, np.abs(poles) > _SLOW * largest(poles))
     X = solve_riccati(graph_equation(Realization(T, U.T @ G.B, G.C @ U, G.D), False))
     return np.asarray(U @ X @ U.T / scale / scale[:, None])
 

@@ -16,6 +16,9 @@ from ctrlx.numerics.statespace import balanced, product
 from ctrlx.systems import SystemLike, computed_system
 from ctrlx_hinf import checks
 
+# gamma may be very close to the norm, and must still be told from it.
+_NORM_TOL = 1e-12
+
 
 @single_threaded
 def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
@@ -40,7 +43,7 @@ def spectral_factor(R: SystemLike, gamma: float) -> control.StateSpace:
     checks.require_no_boundary_pole(given, discrete, "R")
     frame = Frame.around(discrete, given)
     with checks.checked("the spectral factorization"):
-        peak, where = peak_gain(Response(balanced(given), discrete), 1e-12)
+        peak, where = peak_gain(Response(balanced(given), discrete), _NORM_TOL)
         if gamma <= peak:
             raise InfeasibleError(
                 f"gamma={gamma:.9g} is not above the norm of R, which is {peak:.9g} at "
@@ -68,7 +71,11 @@ class Spectrum:
             self._form = Equation(A, B, 0 * A, D.T @ D, C.T, False)
 
     def factor(self, gamma: float) -> Realization:
-        """The spectral factor of γ²I - R~R."""
+        """The spectral factor of γ²I - R~R.
+
+        With R~R the form [[Q, S], [S', D'D]] and L'L = γ²I - D'D, it is (A, B, -L⁻ᵀ(B'X + S'), L),
+        where X solves the bounded-real Riccati equation.
+        """
         A, B, _, R, S, _ = self._form
         slack = gamma**2 * np.eye(len(R)) - R
         root = np.linalg.cholesky(slack).T

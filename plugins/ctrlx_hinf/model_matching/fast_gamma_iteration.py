@@ -15,7 +15,14 @@ from ctrlx_hinf.factors.spectral_factor import Spectrum
 from ctrlx_hinf.model_matching.hankel_approximation import nearest_stable, sup_norm
 
 _MOST_STEPS = 100
+# ‖R21‖ may be the optimum itself, so it is found to nearly all digits.
 _NORM_TOL = 1e-13
+# `sup_norm`'s default tolerance, by which an upper bound from it is raised.
+_ROUGH_NORM = 1e-10
+# Two values of μ give a slope if they differ by this share of the way that is left to 1,
+_CHORD = 1e-7
+# and by more than their own rounding.
+_MU_ROUNDING = 1e-15
 
 
 class Point(NamedTuple):
@@ -51,7 +58,7 @@ class TwoBlockProblem:
         b = self._peak * (1 + _NORM_TOL)
         low = max(self._peak, hankel_norm(self._whole))
         high = min(
-            sup_norm(self._whole) * (1 + 1e-10), math.hypot(hankel_norm(self._antistable), b)
+            sup_norm(self._whole) * (1 + _ROUGH_NORM), math.hypot(hankel_norm(self._antistable), b)
         )
         self.brackets = [(min(low, high), high)]
         if high - low <= tol * high:
@@ -111,13 +118,19 @@ class _Bounds:
         self._points: list[Point] = []
 
     def add(self, new: Point) -> None:
-        """Theorems 4.3-4 to 4.3-7, and the chords of corollary 4.3-8, as μ is convex."""
+        """Theorems 4.3-4 to 4.3-7, and the chords of corollary 4.3-8, as μ is convex.
+
+        The optimum lies between the values of √(μ²(γ² - g²) + g²) for g = b and g = c. A chord of μ
+        reaches 1 above the optimum if its ends are on both sides, and below it if not.
+        """
         gamma, mu = new
         pair = [math.sqrt(mu**2 * (gamma - g) * (gamma + g) + g**2) for g in (self.b, self._c)]
         lower, upper = [min(pair)], [max(pair)]
         for old in self._points:
-            # A chord between two close points has lost its slope to rounding.
-            if abs(old.mu - mu) > 1e-7 * abs(1 - mu) + 1e-15 or (old.mu - 1) * (mu - 1) < 0:
+            if (
+                abs(old.mu - mu) > _CHORD * abs(1 - mu) + _MU_ROUNDING
+                or (old.mu - 1) * (mu - 1) < 0
+            ):
                 crossing = gamma + (mu - 1) * (gamma - old.gamma) / (old.mu - mu)
                 (upper if (old.mu - 1) * (mu - 1) < 0 else lower).append(crossing)
         self._points.append(new)

@@ -24,6 +24,11 @@ from ctrlx_hinf.model_matching.youla import Parts, youla_parts
 from ctrlx_hinf.q_parameter import stable_parameter
 from ctrlx_hinf.standard_form import StandardForm, standard_form
 
+# The factors' spare states cancel exactly, so only what is rounding goes.
+_CANCELLED = 1e-12
+# The bilinear map takes a pole this close to s = 1 to z = ∞.
+_AT_INFINITY = 1e-6
+
 
 @stored("ctrlx_hinf.FourBlockFactors")
 class Blocks(NamedTuple):
@@ -91,7 +96,7 @@ def _adjoint_times(factor: Inner, D: Array, B: Array) -> Realization:
 
 
 def _minimal(system: Realization) -> Realization:
-    return minimal_realization(system, False, 1e-12, slicot.staircase)
+    return minimal_realization(system, False, _CANCELLED, slicot.staircase)
 
 
 def _verify(blocks: Blocks, left: Realization, right: Realization) -> None:
@@ -173,7 +178,7 @@ def fourblock(P: SystemLike, nmeas: int, ncon: int) -> FourBlock:
 
 
 def _for_user(R: Realization, form: StandardForm, model: Model) -> control.StateSpace:
-    if model.discrete and (np.abs(eigenvalues(R.A) * form.units.rate - 1) < 1e-6).any():
+    if model.discrete and (np.abs(eigenvalues(R.A) * form.units.rate - 1) < _AT_INFINITY).any():
         raise InfeasibleError(
             "the blocks are not causal, as P12 or P21 holds a pure delay, so no StateSpace can "
             "stand for them; hinfsyn with method='youla' solves the problem all the same"

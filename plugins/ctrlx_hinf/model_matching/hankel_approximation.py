@@ -11,6 +11,11 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.stability import is_stable
 from ctrlx.numerics.statespace import balanced, total
 
+# Hankel values within these shares of the first are tried as equal to it.
+_GAPS = (1e-12, 1e-8, 1e-5)
+# Directions in which the repeated states reach the output by less than this share are left out.
+_RANK = 1e-7
+
 
 def sup_norm(system: Realization, tol: float = 1e-10) -> float:
     """The peak gain of a continuous system that may be unstable."""
@@ -25,9 +30,7 @@ def nearest_stable(R: Realization) -> tuple[float, Realization]:
         return 0.0, stable.negated()
     found = []
     # Values that are nearly equal may be better taken as equal.
-    for repeats in sorted(
-        {int((values >= values[0] * (1 - gap)).sum()) for gap in (1e-12, 1e-8, 1e-5)}
-    ):
+    for repeats in sorted({int((values >= values[0] * (1 - gap)).sum()) for gap in _GAPS}):
         Q = _all_pass_completion(G, values, repeats).reflected().negated()
         if is_stable(Q.A, False):
             found.append((sup_norm(total(antistable, Q)), Q))
@@ -37,10 +40,17 @@ def nearest_stable(R: Realization) -> tuple[float, Realization]:
 
 
 def _all_pass_completion(G: Realization, values: Array, repeats: int) -> Realization:
-    """Glover's antistable approximation of a balanced G, whose error is the first value."""
+    """Glover's antistable approximation of a balanced G, whose error is the first value.
+
+    With σ that value, Σ the others, U from B₁ = -C₁'U for the states of σ, and Γ = Σ² - σ²I, it is
+
+        (Γ⁻¹(σ²A' + ΣAΣ - σC'UB'), Γ⁻¹(ΣB + σC'U), CΣ + σUB', D - σU),
+
+    here in states that share |Γ| evenly between rows and columns.
+    """
     A, B, C = G.A[repeats:, repeats:], G.B[repeats:], G.C[:, repeats:]
     sigma, rest = values[0], values[repeats:]
-    U = -np.linalg.lstsq(G.C[:, :repeats].T, G.B[:repeats], rcond=1e-7)[0]
+    U = -np.linalg.lstsq(G.C[:, :repeats].T, G.B[:repeats], rcond=_RANK)[0]
     root = np.sqrt((sigma - rest) * (sigma + rest))
     state = sigma**2 * A.T + rest[:, None] * A * rest - sigma * C.T @ U @ B.T
     return Realization(

@@ -18,6 +18,10 @@ from ctrlx_hinf.model_matching.hankel_approximation import nearest_stable
 
 # How far above the optimum a Q may end up, through rounding or a level that had to be raised.
 _EXCESS = 1e-5
+# R + Q below this share of R's own gain is rounding.
+_CANCELLED = 1e-10
+# The measurement adds nothing that counts beside `_EXCESS`.
+_NORM_TOL = 1e-9
 
 
 @result("ctrlx_hinf.Nehari")
@@ -70,10 +74,14 @@ def measured_distance(R: Realization, Q: Realization, discrete: bool, optimum: f
     below = static(np.zeros((len(R.D) - len(Q.D), Q.D.shape[1])))
     error = total(R, stacked(Q, below))
     at = checks.Samples(discrete, R, Q)
-    noise = 1e-10 * float(np.abs(at(R)).max())
+    noise = _CANCELLED * float(np.abs(at(R)).max())
     # What cancels to rounding has no level sets worth finding.
     sampled = float(np.linalg.norm(at(error), 2, axis=(1, 2)).max())
-    gain = sampled if optimum <= noise else peak_gain(Response(balanced(error), discrete), 1e-9)[0]
+    gain = (
+        sampled
+        if optimum <= noise
+        else peak_gain(Response(balanced(error), discrete), _NORM_TOL)[0]
+    )
     if not abs(gain - optimum) <= _EXCESS * optimum + noise:
         raise LinAlgError(f"Q reaches {gain:.9g} where the optimum is {optimum:.9g}")
     return gain

@@ -28,7 +28,10 @@ from ctrlx_hinf import checks
 from ctrlx_hinf.model_matching.fast_gamma_iteration import TwoBlockProblem
 from ctrlx_hinf.model_matching.nehari import measured_distance
 
+# Shares above the optimum at which Q is built, in turn, until one keeps its level.
 MARGINS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
+# A bracket this narrow counts as closed at any `tol`, and a Q this close as optimal.
+_SETTLED = 1e-9
 
 
 @result("ctrlx_hinf.TwoBlock")
@@ -132,7 +135,7 @@ def twoblock(
         achieved = measured_distance(
             stacked(first.matrices, second.matrices), Q, model.discrete, upper
         )
-    converged = upper - lower <= max(tol, 1e-9) * upper
+    converged = upper - lower <= max(tol, _SETTLED) * upper
     if not converged:
         cause = "the time ran out" if budget.expired else "rounding stopped the iteration"
         warn(f"{cause}; the optimum lies between {lower:.12g} and {upper:.12g}")
@@ -149,7 +152,7 @@ def best_parameter(problem: TwoBlockProblem, optimum: float) -> Realization:
             found.append((problem.reached(Q), Q))
         except (LinAlgError, InfeasibleError, NumericalError):
             continue
-        if found[-1][0] <= optimum * (1 + max(100 * margin, 1e-9)):
+        if found[-1][0] <= optimum * (1 + max(100 * margin, _SETTLED)):
             break
     if not found:
         raise LinAlgError("no spectral factor exists near the optimum")

@@ -32,6 +32,8 @@ from ctrlx_hinf.q_parameter import stable_parameter
 
 # The loop comes out of states that cancel, so its gain counts down to this share of the peak.
 _ROLL_OFF = 1e-3
+# An eigenvalue of I + Q D22 this small makes the controller improper.
+_ILL_POSED = 1e-10
 
 
 @stored("ctrlx_hinf.YoulaParts")
@@ -107,7 +109,7 @@ class Youla:
 
     def _checked(self, Q: Realization) -> tuple[Realization, Realization]:
         plant, discrete = Plant.split(self._model.matrices, *Q.D.T.shape), self._model.discrete
-        if np.abs(eigenvalues(np.eye(len(Q.D)) + Q.D @ plant.D22)).min() < 1e-10:
+        if np.abs(eigenvalues(np.eye(len(Q.D)) + Q.D @ plant.D22)).min() < _ILL_POSED:
             raise InputError("I + D22 Q is singular at infinite frequency; change Q's feedthrough")
         with checks.checked("this Q's controller"):
             return _verified(plant, self._parts, Q, discrete)

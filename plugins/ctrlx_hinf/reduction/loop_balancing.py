@@ -16,6 +16,11 @@ from ctrlx.numerics.lyapunov import Lyapunov
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.statespace import balanced, close_loop, state_balancing
 
+# A state whose importance is below this share of the largest does nothing but round.
+_IDLE = 1e-13
+# The nearer its level is to the norm, the more a bounded-real Gramian stresses the peak.
+_EMPHASIS = 1.02
+
 
 def orderings(plant: Plant, loop: Loop, discrete: bool) -> list[Realization]:
     """Realizations of the loop's controller, each with its states in falling importance.
@@ -34,7 +39,11 @@ def orderings(plant: Plant, loop: Loop, discrete: bool) -> list[Realization]:
         D12=np.vstack([plant.D22, np.eye(nu)]),
         D21=np.hstack([plant.D22, np.eye(ny)]),
     )
-    measures = (performance, None), (performance, 1.02 * loop.gamma), (close_loop(ports, K), None)
+    measures = (
+        (performance, None),
+        (performance, _EMPHASIS * loop.gamma),
+        (close_loop(ports, K), None),
+    )
     for closed, level in measures:
         try:
             scale = state_balancing(closed)
@@ -58,9 +67,10 @@ def _gramian(G: Realization, discrete: bool, level: float | None) -> Array:
 
 
 def _sorted_states(K: Realization, reach: Array, sight: Array) -> Realization:
+    """Square-root balancing: the states in which both Gramians are one falling diagonal."""
     left, right = _root(sight), _root(reach)
     U, values, Vt = np.linalg.svd(left.T @ right)
-    kept = values > 1e-13 * largest(values)
+    kept = values > _IDLE * largest(values)
     root = np.sqrt(values[kept])
     return K.projected((left @ U[:, kept] / root).T, right @ Vt[kept].T / root)
 

@@ -15,6 +15,8 @@ from ctrlx.numerics.statespace import product
 from ctrlx.systems import to_system
 
 _HIGHEST_ORDER = 20
+# The gain at the crossover must be right to this share.
+_CROSSOVER_ERROR = 1e-6
 
 
 @single_threaded
@@ -61,13 +63,14 @@ def makeweight(
     if frequency * period >= np.pi:
         raise InputError(f"crossover must be below the Nyquist frequency, {np.pi / period:g} rad/s")
     warped = np.tan(frequency * period / 2) if period else frequency
+    # |W|² = (low² + high² x)/(1 + x) with x = (ω/radius)^(2·order), solved for the radius.
     radius = warped * np.abs(
         (high - middle) / (middle - low) * (high + middle) / (middle + low)
     ) ** (0.5 / order)
     W = _butterworth(low ** (1 / order), high ** (1 / order), radius, order)
     W = bilinear.to_discrete(W) if period else W
     point = boundary_points(np.array([frequency * (period or 1)]), bool(period))
-    if not abs(abs(respond(W, point).item()) / middle - 1) < 1e-6:
+    if not abs(abs(respond(W, point).item()) / middle - 1) < _CROSSOVER_ERROR:
         raise NumericalError("the weight misses its crossover; bring the gains closer together")
     return to_system(W, dt)
 

@@ -20,6 +20,11 @@ from ctrlx_hinf.synthesis.all_controllers import Wrapping
 from ctrlx_hinf.synthesis.hinfsyn import MAX_STATES, TIME_LIMIT, design
 from ctrlx_hinf.synthesis.info import HinfInfo, Weighted
 
+# A few times the square root of the rounding unit.
+_DOUBLE_POLE = 1e-7
+# Every mode gets this share of the largest weight, so that the equation has a solution.
+_LEAST_WEIGHT = 1e-8
+
 
 @single_threaded
 def mixsyn(
@@ -114,7 +119,7 @@ def _require_stable(name: str, W: Realization, discrete: bool) -> None:
 
 def _boundary_width(A: Array, discrete: bool) -> float:
     """How far rounding can move a double pole off the boundary."""
-    return 1e-7 * (1.0 if discrete else largest(eigenvalues(A)))
+    return _DOUBLE_POLE * (1.0 if discrete else largest(eigenvalues(A)))
 
 
 def _with_internal_model(model: Model, G: Model, W1: Realization) -> tuple[Model, Realization]:
@@ -141,7 +146,7 @@ def _shaping_gain(A: Array, B: Array, to_modes: Array, W1: Realization, discrete
     """F for M = I + F(sI - A)⁻¹B. Any that makes A - BF stable will do; this has W1's scale."""
     seen = W1.C @ np.linalg.pinv(to_modes)
     Q = seen.T @ seen
-    Q += 1e-8 * (largest(Q) or 1.0) * np.eye(len(A))
+    Q += _LEAST_WEIGHT * (largest(Q) or 1.0) * np.eye(len(A))
     equation = Equation(A, B, Q, np.eye(B.shape[1]), 0 * B, discrete)
     try:
         return equation.gain(solve_riccati(equation))

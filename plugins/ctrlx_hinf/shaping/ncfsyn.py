@@ -31,6 +31,10 @@ from ctrlx_hinf.two_riccati.level_test import Penalties, Problem
 _OPTIMUM_TOL = 1e-5
 # With poles ten decades apart, the search's own bound can be too high by this share.
 _STIFF_SEARCH = 1e-4
+# For factor=1. It is fine enough for the search to drop the controller's runaway pole.
+_DEFLATING_TOL = 1e-7
+# With a target, the tolerance matters only if the target is missed.
+_TARGET_TOL = 1e-3
 
 
 @result("ctrlx_hinf.LoopShapingInfo")
@@ -125,7 +129,7 @@ def ncfsyn(
         optimum, reachable = _confirmed_optimum(shaped, problem, model.discrete, budget)
         target = factor * reachable if factor > 1 + _OPTIMUM_TOL and reachable else None
         Ks, CL, gamma, info = design(
-            model, problem, target, 1e-7 if target is None else 1e-3, budget
+            model, problem, target, _DEFLATING_TOL if target is None else _TARGET_TOL, budget
         )
     wrapping = Wrapping(after, before, plant.outputs, plant.inputs)
     info = replace(

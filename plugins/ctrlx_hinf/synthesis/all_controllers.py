@@ -22,6 +22,9 @@ from ctrlx.storage import stored
 from ctrlx.systems import Names, SystemLike, computed_system, numbered
 from ctrlx_hinf.q_parameter import free_parameter
 
+# The central controller may reach its level exactly, so a loop may pass it by this share.
+_LEVEL_ROUNDING = 1e-6
+
 
 @stored("ctrlx_hinf.Wrapping")
 class Wrapping(NamedTuple):
@@ -67,7 +70,7 @@ class Controllers:
             loop = checked_loop(Plant.split(P.matrices, ny, nu), K, P.discrete)
         except LinAlgError as error:
             raise NumericalError(f"this Q fails the check ({error}); try another") from error
-        if loop.gamma > self.level * (1 + 1e-6):
+        if loop.gamma > self.level * (1 + _LEVEL_ROUNDING):
             raise NumericalError(
                 f"rounding puts this Q's loop at {loop.gamma:.9g}, above the level; design with a "
                 "gamma further from the optimum"

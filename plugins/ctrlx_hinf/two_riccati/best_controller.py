@@ -9,9 +9,18 @@ from ctrlx_hinf.standard_form import VIEWS, standard_form
 from ctrlx_hinf.two_riccati import lower_bounds
 from ctrlx_hinf.two_riccati.checked_controllers import Candidate, Judge
 from ctrlx_hinf.two_riccati.gamma_search import NEGLIGIBLE, Search
-from ctrlx_hinf.two_riccati.level_test import Penalties, Problem
+from ctrlx_hinf.two_riccati.level_test import NORM_ERROR, Penalties, Problem
 from ctrlx_hinf.two_riccati.regular_optimum import regular_design
 from ctrlx_hinf.two_riccati.regularization import Ladder
+
+# Down to this singular value of D12 or D21, the problem is first tried as it stands.
+_NEARLY_SINGULAR = 1e-13
+# A target that is missed within this factor of the optimum gets a finer search,
+_NEAR_TARGET = 1.01
+# with this tolerance, so that it is met if it can be.
+_TARGET_TOL = 1e-6
+# A controller within this share of a lower bound bears it out.
+_CONFIRMING = 1e-3
 
 
 class Outcome(NamedTuple):
@@ -45,7 +54,7 @@ def solve(
         raise LinAlgError(objection)
     gamma, best = min(found, key=lambda pair: pair[0])
     # A controller refutes any bound above its norm.
-    lower = max([o.lower for _, o in found if o.lower <= gamma * (1 + 1e-7)], default=0.0)
+    lower = max([o.lower for _, o in found if o.lower <= gamma * (1 + NORM_ERROR)], default=0.0)
     return Outcome(best.candidate, min(lower, gamma), found[-1][1].converged)
 
 
@@ -66,8 +75,13 @@ class Solver:
         return outcome._replace(lower=outcome.lower * self._gain * (outcome.lower > NEGLIGIBLE))
 
     def _directly(self, goal: float) -> Outcome:
+        """The outcome without penalties. It has not converged if the problem is singular, or
+        nearly.
+        """
         plant = self._plant
-        if not all(lower_bounds.has_full_rank(D, 1e-13) for D in (plant.D12, plant.D21.T)):
+        if not all(
+            lower_bounds.has_full_rank(D, _NEARLY_SINGULAR) for D in (plant.D12, plant.D21.T)
+        ):
             return Outcome(None, 0.0, False)
         try:
             search = Search(Problem(plant, Penalties()), self._budget, self._gain)
@@ -80,19 +94,25 @@ class Solver:
             candidate = self.judge.central(search.problem, trial)
             if candidate and candidate.gamma < goal:
                 return Outcome(candidate, search.lower, True)
-        if goal > search.lower / 1.01:
-            tol = min(tol, 1e-6)
+        if goal > search.lower / _NEAR_TARGET:
+            tol = min(tol, _TARGET_TOL)
         candidate = regular_design(search, self.judge, tol)
-        if candidate is None or candidate.gamma < search.lower / (1 + 1e-7):
+        if candidate is None or candidate.gamma < search.lower / (1 + NORM_ERROR):
             return Outcome(candidate, 0.0, False)
         if candidate.gamma <= max(search.lower * (1 + tol), 10 * NEGLIGIBLE):
             return Outcome(candidate, search.lower, True)
         # Near a singular problem, rounding can fake a failed level. A working controller rules
         # that out, and so does running out of time before anything has gone wrong.
-        confirmed = candidate.gamma <= search.lower * (1 + 1e-3) or self._budget.expired
+        confirmed = candidate.gamma <= search.lower * (1 + _CONFIRMING) or self._budget.expired
         return Outcome(candidate, search.lower if confirmed else 0.0, False)
 
     def _by_regularization(self, goal: float, direct: Outcome) -> Outcome:
+        """The better of `direct` and the ladder's result, with the best bound for the plant as
+        given.
+
+        The penalties that the plant's structure calls for come first, and all four only if those
+        fail.
+        """
         plant, budget, tol = self._plant, self._budget, self._tol
         needed = lower_bounds.needed_penalties(plant)
         lower = direct.lower or lower_bounds.simple_bound(plant, needed, budget, tol)
@@ -109,6 +129,7 @@ class Solver:
             return Outcome(direct.candidate, lower, close)
         if best.gamma <= ladder.goal:
             return Outcome(ladder.gentlest(ladder.goal), lower, True)
+        # A bound this high would show the result to be within the tolerance.
         enough = best.gamma / (1 + tol)
         if lower < enough:
             bound = lower_bounds.disc_bound(plant, budget, tol, enough)

@@ -14,6 +14,8 @@ from ctrlx_hinf.two_riccati.level_test import Problem, Trial
 
 # Directions in which I - YX/γ² is this close to singular become feedthrough.
 _NEARLY_NULL = 1e-4
+# A direction's size is that of the terms that cancel in it, but at least this share of E's.
+_LEAST_YARDSTICK = 1e-3
 
 
 class _Feedthrough(NamedTuple):
@@ -23,7 +25,11 @@ class _Feedthrough(NamedTuple):
 
 
 def generator(problem: Problem, trial: Trial) -> Realization:
-    """The generator in the plant's own states."""
+    """The generator in the plant's own states.
+
+    It is an observer of the loop A + BF, in which w is the worst disturbance. Its gain comes from
+    Y, and is divided by I - YX/γ².
+    """
     x, y = trial.solutions
     one = np.eye(len(x.X))
     D = _feedthrough(problem, trial.gamma)
@@ -50,7 +56,9 @@ def descriptor_generator(problem: Problem, trial: Trial, deflate: int) -> Realiz
     U, values, Vt = np.linalg.svd(E)
     kept = len(E)
     if deflate:
-        yardstick = np.maximum(((np.abs(U.T) @ size) * np.abs(Vt)).sum(axis=1), 1e-3 * values[0])
+        yardstick = np.maximum(
+            ((np.abs(U.T) @ size) * np.abs(Vt)).sum(axis=1), _LEAST_YARDSTICK * values[0]
+        )
         kept -= min(deflate, int(np.cumprod((values < _NEARLY_NULL * yardstick)[::-1]).sum()))
     return _solved(system.projected(U.T, Vt.T), values[:kept])
 
@@ -68,7 +76,12 @@ def _solved(system: Realization, values: Array) -> Realization:
 
 
 def _feedthrough(problem: Problem, gamma: float) -> _Feedthrough:
-    """Parrott's completion of D11, and the room that it leaves."""
+    """Parrott's completion of D11, and the room that it leaves.
+
+    With D11 = [[P, R], [B, S]], where the controller's feedthrough adds to S alone, the central
+    choice is -B P'(γ²I - PP')⁻¹R - S. The other two fields are the Cholesky factors of I - B(γ²I -
+    P'P)⁻¹B' and I - R'(γ²I - PP')⁻¹R.
+    """
     D, (ny, nu) = problem.plant.D11, problem.plant.D22.shape
     if not D.any():
         return _Feedthrough(np.zeros((nu, ny)), np.eye(nu), np.eye(ny))
@@ -100,6 +113,7 @@ def _inputs(problem: Problem, D: _Feedthrough, Y1: Array, LY1: Array) -> Array:
 def _assembled(
     problem: Problem, D: _Feedthrough, closed: Array, inputs: Array, outputs: Array
 ) -> Realization:
+    """The generator from its rows and columns, with u and y back in the plant's bases."""
     ny, nu = problem.plant.D22.shape
     u, y = problem.u_basis, problem.y_basis
     system = Realization(

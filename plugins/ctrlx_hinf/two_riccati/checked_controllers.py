@@ -12,6 +12,12 @@ from ctrlx_hinf.standard_form import StandardForm
 from ctrlx_hinf.two_riccati import central_controller
 from ctrlx_hinf.two_riccati.level_test import Penalties, Problem, Trial
 
+# A loop's norm is measured to a hundredth of the tolerance, but between these two accuracies.
+_COARSEST = 1e-8
+_FINEST = 1e-14
+# In standard form, a loop's gain below this is rounding.
+LOOP_NOISE = 1e-13
+
 
 class Candidate(NamedTuple):
     """A checked loop, with its norm in standard form and the trial that it came from."""
@@ -33,7 +39,7 @@ class Judge:
 
     def __init__(self, plant: Plant, discrete: bool, form: StandardForm, tol: float) -> None:
         self._plant, self._discrete, self.form = plant, discrete, form
-        self._accuracy = max(min(1e-8, tol / 100), 1e-14)
+        self._accuracy = max(min(_COARSEST, tol / 100), _FINEST)
         self.objection = "no level could be reached"
 
     def central(self, problem: Problem, trial: Trial | None) -> Candidate | None:
@@ -68,7 +74,7 @@ class Judge:
             else:
                 generator = central_controller.generator(problem, trial)
             K = self._proper_controller(generator, trial.gamma)
-            loop = checked_loop(self._plant, K, self._discrete, self._accuracy, 1e-13 * gain)
+            loop = checked_loop(self._plant, K, self._discrete, self._accuracy, LOOP_NOISE * gain)
         except LinAlgError as error:
             self.objection = str(error)
             return None

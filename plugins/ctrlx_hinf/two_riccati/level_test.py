@@ -16,10 +16,18 @@ from ctrlx_hinf.two_riccati.riccati_equation import Side, Solution
 
 # A failed level counts as a lower bound only if its solutions are this accurate.
 TRUSTED_ERROR = 2e-5
+# A singular value of D12 below this share of the largest is a zero that rounding has moved.
+_RANK = 1e-15
+# A measured norm may be off by this share. One further below a lower bound refutes the bound.
+NORM_ERROR = 1e-7
 
 
 class Penalties(NamedTuple):
-    """What regularization adds to a plant in standard form, each relative to a typical gain."""
+    """What regularization adds to a plant in standard form, each relative to a typical gain.
+
+    The first two give D12 and D21 full rank: z gains ε u, and y gains noise. The last two remove
+    zeros from the axis: z gains ε C2 x, and a disturbance enters beside u.
+    """
 
     control_weight: float = 0.0
     sensor_noise: float = 0.0
@@ -82,6 +90,7 @@ class Problem:
 
 
 def _judged(gamma: float, solutions: tuple[Solution, ...]) -> Trial:
+    """The trial for the X and Y of a level. Its coupling slack is 1/ρ(XY) - 1/γ²."""
     negatives = sum(solution.negatives for solution in solutions)
     # Each critical eigenvalue leaves through infinity, so its reciprocal crosses zero smoothly.
     own = [_reciprocal(np.linalg.eigvalsh(s.X), s.negatives) for s in solutions] + [np.nan]
@@ -128,7 +137,7 @@ def _normalized(plant: Plant, weight: float) -> tuple[Plant, Array]:
     rows = U.T @ np.concatenate([plant.C1, plant.D11], axis=1)
     if nz < nu:
         rows, values = np.pad(rows, ((0, nu - nz), (0, 0))), np.pad(values, (0, nu - nz))
-    values[values < 1e-15 * values[0]] = 0
+    values[values < _RANK * values[0]] = 0
     sizes = np.hypot(values, weight)
     if not sizes.all():
         raise LinAlgError("the problem is singular")

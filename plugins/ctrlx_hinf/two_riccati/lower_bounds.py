@@ -18,7 +18,14 @@ from ctrlx_hinf.two_riccati.gamma_search import Search
 from ctrlx_hinf.two_riccati.level_test import Penalties, Problem
 from ctrlx_hinf.two_riccati.parrott_bound import FrequencyBound, static_bound
 
+# Any penalty shows whether it makes the problem regular, and this one is well conditioned.
 _SMALL = 0.1
+# The Riccati equation squares D12, so a singular value below this share is lost in it.
+_RANK = 1e-9
+# Rounding moves a double eigenvalue by about 1e-8, and a pole within this of the axis is on it.
+_ON_AXIS = 1e-6
+# The discs' distances from the axis. A smaller one gives a better bound and a harder problem.
+_GAPS = (1e-3, 1e-5, 1e-7)
 
 
 def needed_penalties(plant: Plant) -> Penalties:
@@ -28,6 +35,7 @@ def needed_penalties(plant: Plant) -> Penalties:
 
 
 def _needs(plant: Plant) -> tuple[float, float]:
+    """The first choice of (weight on u, weight on C2 x) that makes the X equation regular."""
     for control, output in ((0.0, 0.0), (1.0, 0.0), (0.0, 1.0)):
         if control or has_full_rank(plant.D12):
             problem = _full_information(plant, _SMALL * control, _SMALL * output)
@@ -36,10 +44,10 @@ def _needs(plant: Plant) -> tuple[float, float]:
     return 1.0, 1.0
 
 
-def has_full_rank(D12: np.ndarray, floor: float = 1e-9) -> bool:
+def has_full_rank(D12: np.ndarray, floor: float = _RANK) -> bool:
     """Whether every u has a direct effect on z that double precision can work with."""
     values = np.linalg.svd(D12, compute_uv=False)
-    return len(values) == D12.shape[1] and bool(values[-1] > max(floor, 1e-9 * values[0]))
+    return len(values) == D12.shape[1] and bool(values[-1] > max(floor, _RANK * values[0]))
 
 
 def _full_information(plant: Plant, control: float = 0, output: float = 0) -> Problem | None:
@@ -55,7 +63,7 @@ def _is_clear_of_axis(problem: Problem) -> bool:
     if not trial.feasible:
         return False
     poles = np.linalg.eigvals(trial.solutions[0].T)
-    return bool((poles.real < -1e-6 * np.maximum(np.abs(poles), 1)).all())
+    return bool((poles.real < -_ON_AXIS * np.maximum(np.abs(poles), 1)).all())
 
 
 def simple_bound(plant: Plant, needed: Penalties, budget: Budget, tol: float) -> float:
@@ -76,7 +84,7 @@ def simple_bound(plant: Plant, needed: Penalties, budget: Budget, tol: float) ->
 def disc_bound(plant: Plant, budget: Budget, tol: float, enough: float) -> float:
     """The best bound from ever larger discs, up to the first that reaches `enough`."""
     bound = 0.0
-    for gap in (1e-3, 1e-5, 1e-7):
+    for gap in _GAPS:
         if bound >= enough or budget.expired:
             break
         try:

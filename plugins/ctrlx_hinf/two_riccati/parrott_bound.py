@@ -12,6 +12,11 @@ from ctrlx.numerics.frequency.response import Response, climb, distinct, largest
 from ctrlx.numerics.linalg import EPS, Array, largest, spectral_norm
 from ctrlx.numerics.statespace import balanced
 
+# The peak is often the optimum itself, so it is found more finely than any search needs.
+_PEAK_TOL = 1e-10
+# A direction of D12 counts as reached unless it is rounding, which errs towards a lower bound.
+_RANK = 1e-15
+
 
 class FrequencyBound:
     """The bound from P12, for a continuous plant and a gain F that makes A + B2 F stable."""
@@ -32,7 +37,9 @@ class FrequencyBound:
         if near is not None and len(near):
             omega = distinct(np.concatenate([omega, near, (near[1:] + near[:-1]) / 2]))
         try:
-            _, where = climb(lambda w: self._outside(self._response(w)), omega, 1e-10, summits=2)
+            _, where = climb(
+                lambda w: self._outside(self._response(w)), omega, _PEAK_TOL, summits=2
+            )
             return max(0.0, float(self._outside(self._response.exact(np.array([where])))[0]))
         except LinAlgError:
             return 0.0
@@ -54,6 +61,6 @@ def static_bound(plant: Plant) -> float:
     bounds = []
     for P in (plant, plant.dual()):
         U, values, _ = np.linalg.svd(P.D12)
-        rank = int((values > 1e-15 * largest(values)).sum())
+        rank = int((values > _RANK * largest(values)).sum())
         bounds.append(spectral_norm(U[:, rank:].T @ P.D11))
     return max(bounds)

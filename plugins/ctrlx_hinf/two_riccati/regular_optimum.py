@@ -5,13 +5,15 @@ from ctrlx_hinf.two_riccati.gamma_search import Search
 
 # Below this tolerance the central controller has a pole so fast that it is better left out.
 _DEFLATING_TOL = 2e-5
+# Deflation needs the optimum a thousand times more finely than `tol`, but floats end here.
+_LAST_DIGITS = 2e-15
 
 
 def regular_design(search: Search, judge: Judge, tol: float) -> Candidate | None:
     """A controller within `tol` of the optimum if rounding allows; else the best that passes."""
     found = []
     if tol < _DEFLATING_TOL:
-        search.narrow(max(tol / 1000, 2e-15))
+        search.narrow(max(tol / 1000, _LAST_DIGITS))
         if search.best and (optimal := judge.optimal(search.problem, search.best)):
             if optimal.gamma <= search.lower * (1 + tol):
                 return optimal

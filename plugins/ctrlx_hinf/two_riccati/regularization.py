@@ -1,8 +1,15 @@
-"""Singular problems, solved as a sequence of regular ones with shrinking penalties.
+"""Singular problems, solved as a ladder of regular ones with shrinking penalties.
 
-The penalties fall tenfold a rung for as long as the level falls with them and the controllers
-pass their check. Then each is raised again as far as the tolerance allows, because larger
-penalties mean lower gains and slower poles.
+A penalty adds outputs to z or inputs to w, so it can only raise a loop's norm. A controller for the
+penalized plant is therefore at least as good on the plant as given, and the penalized optimum falls
+towards the true infimum as the penalties go to zero. Meanwhile the controller's gains grow, until
+rounding spoils it. So the ladder has three stages:
+
+1. `descend`: all penalties fall tenfold a rung, for as long as the level falls with them and the
+   controllers pass their check.
+2. `refine`: if rounding ended that, the penalties move one at a time.
+3. `gentlest`: each is raised again as far as the tolerance allows, because larger penalties mean
+   lower gains and slower poles.
 """
 
 import math
@@ -12,14 +19,23 @@ from numpy.linalg import LinAlgError
 from ctrlx.extending import Budget
 from ctrlx_hinf.two_riccati.checked_controllers import Candidate, Judge
 from ctrlx_hinf.two_riccati.gamma_search import Search
-from ctrlx_hinf.two_riccati.level_test import TRUSTED_ERROR, Penalties, Problem
+from ctrlx_hinf.two_riccati.level_test import NORM_ERROR, TRUSTED_ERROR, Penalties, Problem
 
+# Penalties are relative to a typical gain. The lowest is 1e-13, with room for the rounding of
+# repeated division; below that, it would be lost in the plant's own entries.
 _FIRST_RUNG = 0.1
 _LOWEST_RUNG = 0.9e-13
 _HIGHEST_RUNG = 10.0
+# Rounding can spoil one rung and spare the next, but hardly after this many in a row.
 _MOST_FAILED_RUNGS = 3
 # A norm this far below both the open loop's and the first rung's stands for an optimum of zero.
 _AS_GOOD_AS_ZERO = 1e-6
+# One rung without a gain may be a plateau. This many in a row show that the level has settled.
+_FLAT_RUNGS = 2
+# Sweeps over the penalties at one step size; enough to cross all the rungs.
+_MOST_SWEEPS = 12
+# A result must be strictly below its target, also after the change back to the user's units.
+_BELOW_TARGET = 1e-9
 
 
 class Ladder:
@@ -39,7 +55,7 @@ class Ladder:
     def goal(self) -> float:
         """A norm that is good enough: below the target, or else close to the lower bound."""
         if self._target > self.lower:
-            return self._target * (1 - 1e-9)
+            return self._target * (1 - _BELOW_TARGET)
         return max(self.lower * (1 + self._tol), self._zero)
 
     @property
@@ -61,22 +77,27 @@ class Ladder:
         level = math.inf
         while rung >= _LOWEST_RUNG and failures < _MOST_FAILED_RUNGS and not self.done:
             reached = self._rung(Penalties(*(rung * bool(p) for p in needed)), level)
-            failures = failures + 1 if reached is None and level < math.inf else 0
-            flat = flat + 1 if reached == level else flat * (reached is None)
-            level = reached or level
+            if reached is None:
+                # Until one rung has worked, a failure says nothing of the smaller penalties.
+                failures += level < math.inf
+            else:
+                failures, flat = 0, flat + 1 if reached == level else 0
+                level = reached or level
+            # Out of time and still without a controller, the first few rungs get their try.
             if self._budget.expired and rung < _FIRST_RUNG / 100:
                 break
             rung /= 10
-        self.settled = flat >= 2
+        self.settled = flat >= _FLAT_RUNGS
 
     def refine(self) -> None:
         """Rounding stopped the descent, so lower the penalties one by one, in smaller steps."""
         for factor in (10.0, 3.0):
-            for _ in range(12):
+            for _ in range(_MOST_SWEEPS):
                 if self.done or not self._improve_one(factor):
                     break
 
     def _improve_one(self, factor: float) -> bool:
+        """Move each penalty of the best candidate down, or else up. Returns whether that paid."""
         start = self.best
         assert start is not None
         for i in (i for i, penalty in enumerate(start.penalties) if penalty):
@@ -114,19 +135,25 @@ class Ladder:
         return Search(problem, self._budget, self._judge.form.units.gain)
 
     def _at_level(self, penalties: Penalties, level: float) -> Candidate | None:
+        """The checked central controller of one level, if these penalties allow it."""
         search = self._search(penalties)
         if search is None or not search.probe(level).feasible:
             return None
         return self._judge.central(search.problem, search.best)
 
     def _rung(self, penalties: Penalties, previous: float, forced: bool = False) -> float | None:
-        """The level reached; `previous` if that cannot be beaten; None if rounding prevents it."""
+        """The level reached; `previous` if that cannot be beaten; None if rounding prevents it.
+
+        Half of the tolerance goes to this search, and half is left for `gentlest`. Unless `forced`,
+        one trial just below `previous` comes first, and saves the search if it fails.
+        """
         search, tol = self._search(penalties), self._tol / 2
         if search is None:
             return None
         if previous < math.inf and not forced:
             search.test(previous / (1 + tol))
             if search.best is None:
+                # The failure shows a flat rung only if it was accurate enough to be a bound.
                 return previous if search.lower >= search.failed * (1 - TRUSTED_ERROR) else None
         search.narrow(tol)
         candidate = self._checked(search, tol)
@@ -135,7 +162,7 @@ class Ladder:
         if not self.found:
             open_loop = self._judge.form.units.open_loop or math.inf
             self._zero = _AS_GOOD_AS_ZERO * min(candidate.trial.gamma, open_loop)
-        if candidate.gamma * (1 + 1e-7) < self.lower:
+        if candidate.gamma * (1 + NORM_ERROR) < self.lower:
             self.lower = 0.0
         self.found.append(candidate)
         reached = max(candidate.trial.gamma, candidate.gamma)

@@ -18,6 +18,11 @@ from ctrlx.numerics.linalg import (
 from ctrlx.numerics.riccati.hamiltonian import Subspace, stable_subspace
 from ctrlx.numerics.stability import is_stable
 
+# An eigenvalue of X1'X2, whose entries are at most 1, is negative beyond doubt below minus this.
+_CLEARLY_NEGATIVE = 1e-6
+# A pole is unstable if its real part is above this share of its size.
+_UNSTABLE = 1e-9
+
 
 class Solution(NamedTuple):
     """X = X2 X1⁻¹ and the gains F = FX1 X1⁻¹ of (w, u), with (A + BF) X1 = X1 T.
@@ -36,7 +41,15 @@ class Solution(NamedTuple):
 
 
 class Side:
-    """The full-information equation of a plant with D12 = [0; I], at any level γ."""
+    """The full-information equation of a plant with D12 = [0; I], at any level γ.
+
+    u first cancels the part of z that it reaches. With A, B1, C and D what is then left, and W =
+    (γ²I - D'D)⁻¹, the equation is
+
+        (A + B1 W D'C)'X + X(A + B1 W D'C) - X(B2 B2' - B1 W B1')X + C'(I + D W D')C = 0.
+
+    The worst disturbance is w = W(D'C + B1'X)x. Only W depends on γ, so the rest is formed once.
+    """
 
     def __init__(self, plant: Plant) -> None:
         free = len(plant.C1) - plant.B2.shape[1]
@@ -52,6 +65,7 @@ class Side:
         self._cross = (plant.D11[:free] @ self._V).T @ C1[:free]
         self._G, self._Q = self._B2 @ self._B2.T, C1[:free].T @ C1[:free]
         self.static_bound = largest(values)
+        # If u can cancel all of z and keep the loop stable, X is exactly 0.
         self._vanishes = not C1[:free].any() and is_stable(self._A, discrete=False)
 
     def solve(self, gamma: float) -> Solution:
@@ -84,10 +98,10 @@ class Side:
         values = lapack.dsyevd(symmetric_part(subspace.X1.T @ subspace.X2), compute_v=0)[0]
         noise = 10 * subspace.defect + 100 * EPS
         clear = int((values < -noise).sum())
-        if values[0] > noise or values[0] < -max(1e-6, 10 * noise):
+        if values[0] > noise or values[0] < -max(_CLEARLY_NEGATIVE, 10 * noise):
             return clear
         poles = eigenvalues(self._A - self._B2 @ (self._B2.T @ X))
-        return int((poles.real > 1e-9 * np.abs(poles) + 100 * EPS * largest(poles)).sum())
+        return int((poles.real > _UNSTABLE * np.abs(poles) + 100 * EPS * largest(poles)).sum())
 
 
 def _aligned(B: Array) -> tuple[Array, Array, Array]:

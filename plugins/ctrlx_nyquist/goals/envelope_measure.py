@@ -18,10 +18,14 @@ from ctrlx_nyquist.loop.closed_loop import ClosedLoop
 from ctrlx_nyquist.loop.eigenmodes import Modes
 from ctrlx_nyquist.loop.free_response import FreeResponse
 from ctrlx_nyquist.loop.time_extremes import highest
-from ctrlx_nyquist.loop.transients import sample_times, time_response, time_slopes
+from ctrlx_nyquist.loop.transients import ON_SAMPLE, sample_times, time_response, time_slopes
 
 _MOST_PEAKS = 4
 _Curves = Callable[[Array], Array]
+# A peak within this share of the highest may overtake it in one step, so the optimizer sees it.
+_RIVAL = 0.1
+# One within this share is also moved from its sample to its true place.
+_REFINED = 0.02
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class EnvelopeMeasure:
             inputs = inputs @ arguments.shaped_matrix(direction, "direction", (inputs.shape[1], 1))
         pieces[:, :2] /= period or 1
         if period:
-            pieces = pieces[np.ceil(pieces[:, 0] - 1e-9) <= pieces[:, 1] + 1e-9]
+            pieces = pieces[np.ceil(pieces[:, 0] - ON_SAMPLE) <= pieces[:, 1] + ON_SAMPLE]
             if len(pieces) == 0:
                 raise InputError(
                     f"the envelope of the {goal.label} holds no sampling instant; widen it"
@@ -100,8 +104,8 @@ class EnvelopeMeasure:
         top = max(values.max() for *_, values in branches)
         found = []
         for k, column, ratio, times, values in branches:
-            tops = summits(values, top - 0.1 * abs(top), _MOST_PEAKS)
-            exact = math.inf if self.period else max(top, floor) - 0.02 * abs(top)
+            tops = summits(values, top - _RIVAL * abs(top), _MOST_PEAKS)
+            exact = math.inf if self.period else max(top, floor) - _REFINED * abs(top)
             where, ratios = refined(ratio, times, values, tops, exact)
             found += [(value, t, k, column) for t, value in zip(where, ratios, strict=True)]
         ratios, where, piece, columns = map(np.array, zip(*found, strict=True))
@@ -143,7 +147,7 @@ class EnvelopeMeasure:
     def _spans(self) -> Iterator[tuple[float, float, float, float]]:
         """The pieces, cut to whole samples if the loop is discrete."""
         for start, end, offset, gain in self.pieces:
-            whole = np.ceil(start - 1e-9), np.floor(end + 1e-9)
+            whole = np.ceil(start - ON_SAMPLE), np.floor(end + ON_SAMPLE)
             yield (*whole, offset, gain) if self.period else (start, end, offset, gain)
 
     def _step_extremes(self, G: Realization) -> Iterator[tuple[float, float]]:

@@ -27,8 +27,27 @@ from ctrlx_nyquist.goals.measure import Peaks, Trace
 from ctrlx_nyquist.loop.closed_loop import ClosedLoop
 
 _PER_DECADE = 12
+# Samples around a resonance, in units of its half width.
 _FLANKS = np.array([-2, -0.7, 0, 0.7, 2])
 _MOST_PEAKS = 8
+# Zero and infinite frequency have stand-ins, this many times beyond the lattice,
+_BEYOND = 1e4
+# where a bound with an integrator is still finite.
+_BELOW = 1e-4
+# A peak of this share of the highest may overtake it in one step, so the optimizer sees it.
+_RIVAL = 0.6
+# From this share up, it is also moved from its sample to its true place.
+_REFINED = 0.85
+# From this share up, the optimizer sees some plain samples too,
+_PLATEAU = 0.95
+# and from this one the second singular value, which may cross the first.
+_SECOND = 0.8
+# In the final check, a peak is found to this share.
+_PEAK_TOL = 1e-10
+# The level sets look this share above it,
+_LEVEL_GAP = 1e-8
+# and what they lead to is a new peak if it is higher by this one.
+_HIGHER = 1e-9
 
 
 @dataclass(frozen=True)
@@ -75,8 +94,10 @@ class GainMeasure:
         sharp = rates[rates.imag > 1.5 * np.abs(rates.real)]
         flanks = (sharp.imag[:, None] + sharp.real[:, None] * _FLANKS).ravel()
         even = np.linspace(0, np.pi, 3 * per_decade) if self.period else np.zeros(0)
-        # Zero and infinity have stand-ins, at which a bound with an integrator is still finite.
-        first, last = low or min(high, slowest * 1e-4), high if high < math.inf else fastest * 1e4
+        first, last = (
+            low or min(high, slowest * _BELOW),
+            high if high < math.inf else fastest * _BEYOND,
+        )
         omega = np.concatenate([lattice, flanks, even, self.watched])
         return distinct(np.concatenate([[first], omega[(omega > first) & (omega < last)], [last]]))
 
@@ -89,20 +110,21 @@ class GainMeasure:
 
         omega = self._grid(loop.poles, _PER_DECADE * (1 if self.bound.constant else 3))
         values = ratio(omega)
-        tops = summits(values, 0.6 * values.max(), _MOST_PEAKS)
-        where, ratios = refined(ratio, omega, values, tops, 0.85 * max(floor, values.max()))
+        tops = summits(values, _RIVAL * values.max(), _MOST_PEAKS)
+        where, ratios = refined(ratio, omega, values, tops, _REFINED * max(floor, values.max()))
         # Samples on a plateau show where the next peak will rise.
-        is_high = values > 0.95 * max(floor, values.max())
+        is_high = values > _PLATEAU * max(floor, values.max())
         is_high[tops] = False
         plateau = is_high.nonzero()[0]
         plateau = plateau[:: 2 + len(plateau) // 16]
         where, ratios = np.append(where, omega[plateau]), np.append(ratios, values[plateau])
+        # The branches are 0 for a peak, 1 for its second singular value, and 2 for a plateau.
         branches = np.repeat([0, 2], [len(tops), len(plateau)])
-        if min(len(self.rows), len(self.columns)) > 1 and ratios.max() > 0.8 * floor:
+        if min(len(self.rows), len(self.columns)) > 1 and ratios.max() > _SECOND * floor:
             seconds = np.linalg.svd(response(where[: len(tops)]), compute_uv=False)[
                 :, 1
             ] / self.bound(where[: len(tops)])
-            close = np.flatnonzero(seconds > 0.8 * ratios.max())
+            close = np.flatnonzero(seconds > _SECOND * ratios.max())
             where, ratios = np.append(where, where[close]), np.append(ratios, seconds[close])
             branches = np.append(branches, np.ones(len(close), int))
 
@@ -114,6 +136,11 @@ class GainMeasure:
         return Peaks(ratios, np.log(where + 1e-300), branches, slopes)
 
     def metric(self, loop: ClosedLoop, floor: float) -> Array:
+        """The mean of ‖L dΘ R‖² over frequency, relative to the bound and to the peak.
+
+        L and R are the loop's responses from Θ's output to the goal, and from the goal to Θ's
+        input. As a form in Θ's entries, that is the Kronecker product of L*L and conj(R) R'.
+        """
         omega = self._grid(loop.poles, 3)
         values = loop.response(boundary_points(omega, loop.discrete), np.s_[:], np.s_[:])
         bound = self.bound(omega) * np.ones(len(omega))
@@ -135,25 +162,20 @@ class GainMeasure:
             return largest_singular_values(response(omega)) / self.bound(omega)
 
         omega = self._grid(response.poles, 20 if self.bound.constant else 300)
-        best = climb(ratio, omega, 1e-10, summits=12)
+        best = climb(ratio, omega, _PEAK_TOL, summits=12)
         for _ in range(20 if self.bound.inverse and best[0] > 0 else 0):
-            inside = self._crossings(channel, best[0] * (1 + 1e-8))
+            inside = self._crossings(channel, best[0] * (1 + _LEVEL_GAP))
             inside = inside[(inside > omega[0]) & (inside < omega[-1])]
             found = (
-                climb(ratio, np.clip(between(inside, False), omega[0], omega[-1]), 1e-10)
+                climb(ratio, np.clip(between(inside, False), omega[0], omega[-1]), _PEAK_TOL)
                 if len(inside)
                 else best
             )
-            if found[0] <= best[0] * (1 + 1e-9):
+            if found[0] <= best[0] * (1 + _HIGHER):
                 break
             best = found
-        where = (
-            self.band[0]
-            if best[1] == omega[0]
-            else self.band[1]
-            if best[1] == omega[-1]
-            else best[1]
-        )
+        # A peak on a stand-in is reported at the band's own end.
+        where = {omega[-1]: self.band[1], omega[0]: self.band[0]}.get(best[1], best[1])
         return best[0], where / (self.period or 1)
 
     def _crossings(self, channel: Realization, level: float) -> Array:

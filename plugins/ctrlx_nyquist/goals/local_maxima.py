@@ -6,7 +6,10 @@ import numpy as np
 
 from ctrlx.numerics.linalg import Array
 
+# Each parabola is eight times narrower than the last, so this many reach the tolerance.
 _ROUNDS = 3
+# A parabola that promises less than this share of the height ends the refinement.
+_PEAK_TOL = 1e-10
 
 
 def summits(values: Array, floor: float, most: int) -> Array:
@@ -54,6 +57,7 @@ def _around_vertex(
     """A closer stencil, unless the parabola has nothing to add between the limits."""
     if not x[0] < x[1] < x[2]:
         return None
+    # Newton's divided differences.
     slope = (y[1] - y[0]) / (x[1] - x[0])
     bend = ((y[2] - y[1]) / (x[2] - x[1]) - slope) / (x[2] - x[0])
     if not bend < 0:
@@ -61,7 +65,7 @@ def _around_vertex(
     vertex, width = (x[0] + x[1]) / 2 - slope / (2 * bend), min(x[1] - x[0], x[2] - x[1]) / 8
     if not limits[0] - 2 * width < vertex < limits[1] + 2 * width:
         return None
-    if -bend * (vertex - x[1]) ** 2 < 1e-10 * abs(y[1]):
+    if -bend * (vertex - x[1]) ** 2 < _PEAK_TOL * abs(y[1]):
         return None
     middle = min(max(vertex, limits[0] + width), limits[1] - width)
     return [middle - width, middle, middle + width]

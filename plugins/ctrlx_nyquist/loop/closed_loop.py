@@ -13,6 +13,9 @@ from ctrlx.numerics.linalg import Array, block, solve
 from ctrlx.numerics.stability import margins
 from ctrlx_nyquist.loop.eigenmodes import Modes
 
+# An eigenvalue of I - Θ D22 this small leaves the loop with half its digits.
+_ILL_POSED = 1e-8
+
 
 def packed(K: Realization) -> Array:
     """Θ."""
@@ -58,7 +61,7 @@ class Scenario:
         whole, gain = self._whole, theta
         if self.plant.D22.any():
             loop = np.eye(len(theta)) - theta @ whole[out_of:, into:]
-            if np.abs(np.linalg.eigvals(loop)).min() < 1e-8:
+            if np.abs(np.linalg.eigvals(loop)).min() < _ILL_POSED:
                 raise LinAlgError("the loop is not well posed")
             gain = solve(loop, theta)
         whole = whole + whole[:, into:] @ gain @ whole[out_of:]
@@ -85,7 +88,7 @@ class ClosedLoop(Modes):
         )
 
     def singular_slopes(self, points: Array, rows: Array, columns: Array, which: Array) -> Array:
-        """The derivative of the singular value number `which` at each point."""
+        """The derivative of the singular value number `which` at each point: Re u* dT v."""
         values = self.response(points, np.s_[:], np.s_[:])
         U, _, Vh = np.linalg.svd(values[:, rows][:, :, columns], full_matrices=False)
         each = np.arange(len(points))

@@ -8,6 +8,7 @@ from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.response import respond
 from ctrlx.numerics.linalg import Array, balancing, require_finite
 
+# Beyond this condition of an eigenvalue, a sum over the modes loses more than the search can spare.
 _WORST_CONDITION = 1e7
 
 

@@ -22,6 +22,10 @@ _TOL, _FLOOR = 1e-7, 1e-9
 # About a second of work, in numbers computed, and how many of them go in one batch.
 _MOST_WORK, _BATCH_WORK = 2 * 10**7, 10**5
 _FIRST_TIMES = 64
+# The first times are spaced geometrically, from this share of the span.
+_EARLIEST = 1e-9
+# An interval this narrow, relatively, is a few dozen floats.
+_NARROWEST = 1e-14
 
 
 def highest(
@@ -32,7 +36,7 @@ def highest(
     If the work runs out, as with several modes that hardly decay, the value is an upper bound.
     """
     start, end, discrete = span[0], _settled(response, slope, span), response.discrete
-    times = np.append(start, start + (end - start) * np.geomspace(1e-9, 1, _FIRST_TIMES))
+    times = np.append(start, start + (end - start) * np.geomspace(_EARLIEST, 1, _FIRST_TIMES))
     times = np.unique(np.round(times) if discrete else times)
     fresh = np.column_stack([times[:-1], times[1:]]) if len(times) > 1 else np.array([[start] * 2])
     pending, bounds, best, work = np.zeros((0, 2)), np.zeros(0), (-math.inf, start), 0
@@ -42,7 +46,7 @@ def highest(
         best = max(best, (float(values.max()), float(fresh.flat[values.argmax()])))
         work += fresh.size * response.cost
         # Between neighbouring samples, or neighbouring floats, there is nothing to find.
-        is_wide = np.diff(fresh)[:, 0] > (1 if discrete else 1e-14 * fresh[:, 1])
+        is_wide = np.diff(fresh)[:, 0] > (1 if discrete else _NARROWEST * fresh[:, 1])
         pending, bounds = np.vstack([pending, fresh[is_wide]]), np.append(bounds, above[is_wide])
         is_open = bounds > best[0] + max(_FLOOR, _TOL * min(abs(best[0]), abs(1 - best[0])))
         order = np.flatnonzero(is_open)[np.argsort(-bounds[is_open])]

@@ -14,6 +14,8 @@ from ctrlx_nyquist.loop.eigenmodes import Modes
 # A mode counts until it has decayed by e to this power.
 _LIFETIME = 20.0
 _LEAST_EARLY_SAMPLES = 30
+# A time within this share of a period from a sampling instant is that instant.
+ON_SAMPLE = 1e-9
 
 
 def sample_times(
@@ -25,13 +27,14 @@ def sample_times(
     """
     rates = as_continuous(poles, discrete)
     lives = _LIFETIME / np.maximum(-rates.real, 1e-300)
-    start = math.ceil(span[0] - 1e-9) if discrete else span[0]
+    start = math.ceil(span[0] - ON_SAMPLE) if discrete else span[0]
     end = (
         span[1] if span[1] < math.inf else max(start, lives.max(initial=0) + discrete * len(poles))
     )
-    end = math.floor(end + 1e-9) if discrete else end
+    end = math.floor(end + ON_SAMPLE) if discrete else end
     edges = np.unique(np.clip(np.append(lives, [start, end]), start, end))
     speeds = (np.abs(rates) * (lives > edges[:-1, None])).max(axis=1, initial=0)
+    # The samples needed up to each edge. Equal steps in that count give the times.
     counts = np.append(0, np.cumsum(np.diff(edges) * speeds * density + 2))
     times = np.interp(np.linspace(0, counts[-1], int(min(counts[-1], most)) + 1), counts, edges)
     if counts[-1] > most and density:

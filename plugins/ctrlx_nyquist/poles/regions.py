@@ -11,7 +11,12 @@ from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
 from ctrlx.storage import stored
 
+# Points of the boundary beside a pole, in units of its distance from there.
 _FLANKS = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])
+# The sweep along the boundary covers at most twelve decades.
+_SPAN = 1e-12
+# A point of one member's boundary may be outside by this share, through rounding.
+_ON_EDGE = 1e-12
 
 
 class Region:
@@ -52,7 +57,7 @@ class Region:
         distance = np.abs(self.excess(near))
         sizes = np.concatenate([distance, np.abs(near), [1.0] * (len(near) == 0)])
         high = 30 * (sizes.max() or 1.0)
-        low = max(sizes.min() / 10, 1e-12 * high)
+        low = max(sizes.min() / 10, _SPAN * high)
         sweep = np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
         flanks = np.abs(near.imag[:, None] + distance[:, None] * _FLANKS).ravel()
         return self._edge(np.unique(np.concatenate([[0.0], sweep, flanks])))
@@ -235,7 +240,7 @@ class Intersection(Region):
 
     def boundary(self, near: Array, per_decade: int = 5) -> Array:
         points = np.concatenate([part.boundary(near, per_decade) for part in self.members])
-        points = np.unique(points[self.excess(points) <= 1e-12 * np.abs(points)])
+        points = np.unique(points[self.excess(points) <= _ON_EDGE * np.abs(points)])
         return points[np.argsort(np.abs(np.angle(points - self.anchors(points[:1])[0])))]
 
     def __repr__(self) -> str:

@@ -20,6 +20,10 @@ from ctrlx_nyquist.structures.tunable import Masked
 # A new mode starts with this share of the controller's gain, so that the loop stays as it was.
 _WEAK = 1e-2
 _CHOICES = 2
+# Stands in for the gain of a controller that is zero.
+_LEAST_GAIN = 1e-12
+# In judging how much a mode is missed, a broken constraint counts this many times the cost.
+_VIOLATION_WEIGHT = 3
 
 
 def revivals(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
@@ -77,7 +81,7 @@ def _reductions(problem: Problem, structure: Masked, K: Realization) -> list[Rea
             for smaller in _removed(K, first, size, problem.scenarios[0].discrete):
                 x = _parameters(structure, smaller)
                 if point := problem.goal_point(x, problem.costs, problem.constraints):
-                    options.append((point.cost + 3 * point.violation, smaller))
+                    options.append((point.cost + _VIOLATION_WEIGHT * point.violation, smaller))
     return [smaller for _, smaller in sorted(options, key=lambda option: option[0])]
 
 
@@ -104,12 +108,13 @@ def _removed(K: Realization, first: int, size: int, discrete: bool) -> list[Real
 def _new_mode(
     K: Realization, size: int, rate: float, discrete: bool, rng: np.random.Generator
 ) -> Realization:
+    """A real pole or a pair at `rate`, with random damping and directions, and a weak gain."""
     damping = np.exp(rng.uniform(np.log(0.03), np.log(0.5)))
     pole = rate * (-damping + 1j * np.sqrt(1 - damping**2)) if size == 2 else -rate + 0j
     pole = np.exp(pole) if discrete else pole
     A = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])[:size, :size]
     point = discrete + rate * (1 + 1j)
-    gain = np.abs(K.C @ np.linalg.solve(point * np.eye(K.order) - K.A, K.B) + K.D) + 1e-12
+    gain = np.abs(K.C @ np.linalg.solve(point * np.eye(K.order) - K.A, K.B) + K.D) + _LEAST_GAIN
     B = rng.normal(size=(size, gain.shape[1])) * gain.mean(axis=0) / gain.mean()
     C = (
         rng.normal(size=(len(gain), size))

@@ -25,7 +25,12 @@ _RESTARTS = {2: 12, 1: 3}
 _RACE_TOL = 3e-3
 # Further rounds from the best start: at most so many, and so many in a row that gain nothing.
 _REVIVALS, _PATIENCE = 12, 2
+# The random starts lie, in turn, this many natural sizes from the given one.
 _SPREADS = (1.0, 0.3, 3.0)
+# A round gains if it lowers the cost by this share.
+_WORTH_A_ROUND = 0.01
+# A worker that starts after the deadline gets this many seconds, as a limit must be positive.
+_NO_TIME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,9 @@ class Search:
             other = self._race(problem, points or self._as_large_as(problem, best.x, count), tol)
             other.history[:0] = best.history if points else []
             misses = (
-                0 if other.rank < (0, best.value - 0.01) else misses + (1 if points else _PATIENCE)
+                0
+                if other.rank < (0, best.value - _WORTH_A_ROUND)
+                else misses + (1 if points else _PATIENCE)
             )
             best = _better(best, other)
         return best
@@ -137,4 +144,4 @@ def _better(earlier: Progress, later: Progress) -> Progress:
 
 
 def _in_worker(problem: Problem, tol: float, deadline: float, x: Array) -> Progress:
-    return run_start(problem, x, tol, Budget(max(deadline - time.time(), 1e-9)))
+    return run_start(problem, x, tol, Budget(max(deadline - time.time(), _NO_TIME)))

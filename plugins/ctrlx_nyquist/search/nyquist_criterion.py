@@ -1,4 +1,4 @@
-"""The modified Nyquist criterion (Polak and Wu, sections 2 and 3).
+"""The modified Nyquist criterion as a problem for the optimizer (Polak and Wu, section 3).
 
 If D has χ's degree and its roots in the region, and Re χ/D > 0 on the boundary, then χ has its
 roots in the region too. Unlike the roots, χ/D is a smooth function of the controller.
@@ -87,6 +87,8 @@ class Criterion:
         points, ratios = points[at], ratios[at]
         # The arcsinh tames a locus that starts far from 1.
         weights = -ratios / np.hypot(1, ratios.real)
+        # log(χ/D) changes by dr/(s - r) when a root r of D moves, and a pair moves both of its
+        # roots.
         direct = weights[:, None] / (points[:, None] - roots)
         mirrored = weights[:, None] / (points[:, None] - roots.conj())
 

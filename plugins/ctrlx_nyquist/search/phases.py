@@ -15,6 +15,7 @@ from ctrlx_nyquist.search.problem import SLACK, Problem
 from ctrlx_nyquist.search.sqp import Descent, Point, Space, restored
 
 _MOST_STEPS = 2000
+# A descent ends when this many steps together gain less than the tolerance.
 _WINDOW = 20
 # Each round's steps on the criterion, and whether D is held. The abscissa stalls where poles meet,
 # and a free D can run away, since that takes χ/D to 0.

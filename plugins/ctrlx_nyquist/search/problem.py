@@ -16,10 +16,13 @@ from ctrlx_nyquist.structures.structure import Structure
 
 # A constraint piece counts as met up to this, and in the final check a ratio up to MET.
 SLACK, MET = 5e-7, 1 + 1e-6
+# The poles are kept this far inside the region, in units of the problem's rate.
 _POLE_RESERVE = 1e-5
 # One step may take χ/D, with D the last χ, from 1 down to this.
 _KEPT_REAL_PART = 0.1
 _MOST_POLES = 12
+# A ratio counts as at least this, so that it has a logarithm.
+_LEAST_RATIO = 1e-12
 
 
 class Pieces(NamedTuple):
@@ -120,6 +123,7 @@ class Problem:
         if not np.isfinite(values).all():
             return None
         counts = [len(piece.values) for piece in pieces]
+        # A key tells a piece's goal and branch from all others, from one point to the next.
         keys = np.concatenate([1000 * i + piece.branches for i, piece in enumerate(pieces)])
 
         def differentiate() -> tuple[Array, Array]:
@@ -141,7 +145,7 @@ class Problem:
 
 def _goal_pieces(goal: Measure, loop: ClosedLoop, is_cost: bool) -> Pieces:
     peaks = goal.peaks(loop, 0.0 if is_cost else 1.0)
-    ratios = np.maximum(peaks.ratios, 1e-12)
+    ratios = np.maximum(peaks.ratios, _LEAST_RATIO)
     values = np.log(ratios) + goal.reserve
     return Pieces(
         values, is_cost, peaks.branches, peaks.where, lambda: peaks.slopes() / ratios[:, None, None]

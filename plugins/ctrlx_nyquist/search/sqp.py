@@ -27,6 +27,18 @@ _LIFETIME = {True: 30, False: 60}
 _STIFF = 1e3
 # The program needs a little curvature in the two levels that it minimizes.
 _LEVEL_CURVATURE = 0.1
+# Beside the responses' metric, this share of the diagonal keeps the matrix definite.
+_SIZES_KEPT = 1e-3
+# A step's linearized violation below this is none.
+_FEASIBLE = 1e-9
+# The pieces are logarithms, so a predicted gain below this is lost in their rounding.
+_LEAST_GAIN = 1e-10
+# Armijo's rule: a step must achieve this share of its predicted gain.
+_SUFFICIENT = 1e-3
+# Powell's rule: the curvature along a step is kept above this share of the model's.
+_DAMPING = 0.2
+# A least-squares residual this small means that the inequalities contradict each other.
+_INCOMPATIBLE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -101,7 +113,7 @@ class Descent:
         sizes = np.maximum(np.abs(x), self._space.scale)
         self._hessian = np.diag(10 / sizes**2)
         if self.point.metric and self._shaped:
-            self._hessian = 1e-3 * self._hessian + self.point.metric()
+            self._hessian = _SIZES_KEPT * self._hessian + self.point.metric()
         # With a stiff model, a step does no more than the constraints force it to.
         self._hessian *= _STIFF if self._restoring else 1
         self._age = 0
@@ -131,15 +143,19 @@ class Descent:
         root = np.linalg.cholesky(self._hessian)
         pieces = here.values, here.derivatives[0], here.is_cost
         step = self._solve(root, *pieces)
-        while step.violation > max(1e-9, 0.9 * here.violation) and self._penalty < _MOST_PENALTY:
+        # Raise the penalty until the step removes at least a tenth of the violation.
+        while (
+            step.violation > max(_FEASIBLE, 0.9 * here.violation) and self._penalty < _MOST_PENALTY
+        ):
             self._penalty *= 4
             step = self._solve(root, *pieces)
-        if step.gain < 1e-10 or (there := self._search(root, step)) is None:
+        if step.gain < _LEAST_GAIN or (there := self._search(root, step)) is None:
             return False
         self.point, self._age = there, self._age + 1
         if self._restoring:
             return True
         self._learn(here, there, step.weights)
+        # A penalty is exact once it is above the sum of the constraints' multipliers.
         self._penalty = max(1.0, 0.8 * self._penalty, 2 * float(step.weights[~here.is_cost].sum()))
         self._penalty = min(self._penalty, _MOST_PENALTY)
         return True
@@ -150,7 +166,7 @@ class Descent:
         values, gradients, is_cost = here.values, here.derivatives[0], here.is_cost
         for attempt in range(_CORRECTIONS + 1):
             there = self._at(corrected.direction)
-            if there and self.merit(there) <= self.merit(here) - 1e-3 * step.gain:
+            if there and self.merit(there) <= self.merit(here) - _SUFFICIENT * step.gain:
                 return there
             if (
                 there is None
@@ -158,6 +174,7 @@ class Descent:
                 or self.merit(there) > self.merit(here) + 20 * step.gain
             ):
                 break
+            # The pieces found there, taken back to here along their gradients, join the program.
             traced = there.values - there.derivatives[0] @ corrected.direction
             ceiling = np.where(there.is_cost, here.cost, here.violation) + step.gain / 2
             values = np.append(values, np.minimum(traced, ceiling))
@@ -168,7 +185,7 @@ class Descent:
             corrected = self._solve(root, values, gradients, is_cost)
         for share in 0.3 ** np.arange(1, _BACKTRACKS):
             there = self._at(share * step.direction)
-            if there and self.merit(there) <= self.merit(here) - 1e-3 * share * step.gain:
+            if there and self.merit(there) <= self.merit(here) - _SUFFICIENT * share * step.gain:
                 return there
         return None
 
@@ -178,7 +195,12 @@ class Descent:
         )
 
     def _solve(self, root: Array, values: Array, gradients: Array, is_cost: Array) -> _Step:
-        """Minimize ½d'Hd + t + penalty·s, with linearized costs ≤ t and constraints ≤ s, s ≥ 0."""
+        """Minimize ½d'Hd + t + penalty·s, with linearized costs ≤ t and constraints ≤ s, s ≥ 0.
+
+        With H = root root' and a little curvature c in t and s, the objective is ½|z|² plus a
+        constant, for z = (root'd, √c (t + 1/c), √(c·penalty) (s + 1/c)). That is a problem of least
+        distance.
+        """
         here, (lower, upper, _) = self.point, self._space
         guards, size = here.derivatives[1], len(here.x)
         low, high = np.isfinite(lower), np.isfinite(upper)
@@ -220,8 +242,8 @@ class Descent:
         s, y = there.x - here.x, (weights[active] * followed) @ change
         pushed = self._hessian @ s
         curvature = s @ pushed
-        if s @ y < 0.2 * curvature:
-            share = 0.8 * curvature / (curvature - s @ y)
+        if s @ y < _DAMPING * curvature:
+            share = (1 - _DAMPING) * curvature / (curvature - s @ y)
             y = share * y + (1 - share) * pushed
         if curvature > 0 and np.isfinite(y).all():
             self._hessian = (
@@ -241,7 +263,10 @@ def restored(
 
 
 def _least_distance(rows: Array, floors: Array) -> tuple[Array, Array]:
-    """The shortest z with rows·z ≥ floors, and the multipliers, by way of least squares."""
+    """The shortest z with rows·z ≥ floors, and the multipliers, by way of least squares.
+
+    If u ≥ 0 minimizes the residual r = [rows'; floors'] u - (0, ..., 0, 1), z is -r[:-1]/r[-1].
+    """
     system = np.column_stack([rows, floors])
     sizes = np.linalg.norm(system, axis=1) + 1e-300
     if not np.isfinite(sizes).all():
@@ -249,6 +274,6 @@ def _least_distance(rows: Array, floors: Array) -> tuple[Array, Array]:
     target = np.eye(system.shape[1])[-1]
     weights = nnls((system / sizes[:, None]).T, target, maxiter=30 * len(rows))[0] / sizes
     residual = weights @ system - target
-    if residual[-1] > -1e-14:
+    if residual[-1] > -_INCOMPATIBLE:
         raise LinAlgError("the quadratic program has no solution")
     return -residual[:-1] / residual[-1], -weights / residual[-1]

@@ -19,6 +19,11 @@ from ctrlx.systems import SystemLike, plain_matrices
 from ctrlx_nyquist.loop.closed_loop import packed
 from ctrlx_nyquist.structures.structure import Structure, bounds_of
 
+# The relative step of a central difference, which balances its rounding and its curvature.
+_STEP = 1e-6
+# A parameter that has shrunk is stepped as if it still had this share of its first value.
+_LEAST_SIZE = 1e-2
+
 
 @stored("ctrlx_nyquist.BuiltStructure")
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,8 +45,8 @@ class Built(Structure):
         return theta
 
     def jacobian(self, parameters: Array) -> Array:
-        steps = 1e-6 * np.maximum(
-            np.abs(parameters), 1e-2 * np.where(self.start, np.abs(self.start), 1)
+        steps = _STEP * np.maximum(
+            np.abs(parameters), _LEAST_SIZE * np.where(self.start, np.abs(self.start), 1)
         )
         columns = []
         for i, step in enumerate(np.diag(steps)):

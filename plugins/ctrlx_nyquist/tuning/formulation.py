@@ -19,6 +19,13 @@ from ctrlx_nyquist.structures.structure import Structure
 from ctrlx_nyquist.structures.tunable import tunable
 from ctrlx_nyquist.tuning.plants import MAX_STATES, Plants
 
+# A pole below this share of the fastest is taken as an integrator, which has no rate.
+_AT_ORIGIN = 1e-5
+# Each entry of the plant counts as at least this share of the largest.
+_LEAST_GAIN = 1e-4
+# Bounds shrink a parameter's size to no less than this share, as they may be equal.
+_LEAST_ROOM = 1e-6
+
 
 def as_structure(K0: Any) -> Structure:
     """A plain system is taken as all free."""
@@ -73,7 +80,7 @@ def _listed(goals: Any) -> Sequence[Any]:
 def natural_rate(plant: Plant, discrete: bool) -> float:
     """A typical distance of the plant's poles from standing still."""
     sizes = np.abs(eigenvalues(plant.A) - discrete)
-    sizes = sizes[sizes > 1e-5 * largest(sizes)]
+    sizes = sizes[sizes > _AT_ORIGIN * largest(sizes)]
     rate = (
         float(np.exp(np.log(sizes).mean()))
         if len(sizes)
@@ -86,8 +93,9 @@ def natural_gains(plant: Plant, rate: float, discrete: bool) -> tuple[Array, Arr
     """Sizes for a controller's outputs and inputs, whose products give loop gains of about 1."""
     G = Realization(plant.A, plant.B2, plant.C2, plant.D22)
     gains = np.nan_to_num(np.abs(respond(G, np.array([discrete + rate * (0.6 + 0.8j)]))[0]))
-    gains = gains + 1e-4 * largest(gains) if gains.any() else gains + 1
+    gains = gains + _LEAST_GAIN * largest(gains) if gains.any() else gains + 1
     u, y = np.ones(gains.shape[1]), np.ones(len(gains))
+    # Scale rows and columns in turn, until each has a norm of about 1.
     for _ in range(4):
         y = 1 / np.linalg.norm(gains * u, axis=1)
         u = 1 / np.linalg.norm(gains * y[:, None], axis=0)
@@ -104,5 +112,5 @@ def _natural_sizes(plant: Plant, structure: Structure, rate: float, discrete: bo
     given = np.abs(structure.start)
     sizes = np.where(effect > 0, 0.5 / effect, np.where(given > 0, given, 1))
     return np.asarray(
-        np.minimum(sizes, np.maximum(structure.upper - structure.lower, 1e-6 * sizes))
+        np.minimum(sizes, np.maximum(structure.upper - structure.lower, _LEAST_ROOM * sizes))
     )

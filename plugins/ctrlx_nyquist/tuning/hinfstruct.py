@@ -27,6 +27,9 @@ from ctrlx_nyquist.tuning.design import Design
 from ctrlx_nyquist.tuning.plants import Plants
 from ctrlx_nyquist.tuning.tune import TIME_LIMIT, Seed, designed
 
+# A loop whose norm is zero may differ from its check by this much.
+_LOOP_NOISE = 1e-12
+
 
 @single_threaded
 def hinfstruct(
@@ -81,7 +84,7 @@ def hinfstruct(
     K = intake(design.K, "K").matrices
     try:
         loop = checked_loop(
-            plants.generalized(model.matrices), K, design.K.isdtime(strict=True), noise=1e-12
+            plants.generalized(model.matrices), K, design.K.isdtime(strict=True), noise=_LOOP_NOISE
         )
     except LinAlgError as error:
         raise NumericalError(

@@ -24,6 +24,8 @@ from ctrlx_nyquist.loop.closed_loop import unity_plant
 
 MAX_STATES = 300
 _MOST_PLANTS = 200
+# A mode is refused only if its coupling is as small as rounding.
+_NO_COUPLING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def _require_stabilizable(plant: Plant, model: Model, name: str) -> None:
         (plant.A, plant.B2, "no control input moves"),
         (plant.A.T, plant.C2.T, "no measurement sees"),
     ):
-        if mode := unstabilizable_mode(A, B, model.discrete, 1e-14):
+        if mode := unstabilizable_mode(A, B, model.discrete, _NO_COUPLING):
             raise InfeasibleError(
                 f"no controller can stabilize {name}, as {fault} its mode at "
                 f"{mode.describe(model.discrete, model.states)}; remove it with minimal() if it is "

@@ -22,6 +22,7 @@ from ctrlx_nyquist.tuning.formulation import common_model
 from ctrlx_nyquist.tuning.plants import Plants
 
 _MOST_DRAWN = 12
+# A parameter that has grown to this many times its natural size has no optimum.
 _RUNAWAY = 1e9
 # A ratio this close to 1 may be inside the reserve that the search keeps.
 _AT_LIMIT = 1e-3

@@ -31,6 +31,14 @@ _SAMPLES = 30
 _CLIMBS = 3
 # A scenario is added for its cost if that is this much higher, relatively, than the design's.
 _COST_GAP = 2e-3
+# Two points this close are one scenario.
+_SAME_POINT = 1e-9
+# The margin only has to be told from 1, which takes less than `robstab`'s default.
+_MARGIN_TOL = 1e-4
+# A destabilizing point is stretched by this, so that its scenario is clearly unstable.
+_PAST_BOUNDARY = 1.02
+# The compass search ends at this step. Near a maximum, less changes nothing that counts.
+_LAST_STEP = 4e-3
 
 
 class RobustSolution(NamedTuple):
@@ -67,7 +75,7 @@ class RobustDesign:
             worse = [
                 p
                 for p in self._worse_points(solution, margin)
-                if not any(np.allclose(p, q, 0, 1e-9) for q in points)
+                if not any(np.allclose(p, q, 0, _SAME_POINT) for q in points)
             ]
             if settled := not worse:
                 break
@@ -115,7 +123,7 @@ class RobustDesign:
         seconds = float(np.clip((budget.limit - budget.elapsed) / 4, 2, 30))
         # A bracket that is wide but above 1 is enough, and the design reports any other.
         with ignoring_warnings():
-            return ctrlx.robstab(loop, tol=1e-4, time_limit=seconds, progress=False)
+            return ctrlx.robstab(loop, tol=_MARGIN_TOL, time_limit=seconds, progress=False)
 
     def _worse_points(self, solution: Solution, margin: Any) -> list[Array]:
         """The destabilizing point with its ray's end on the box; or else the worst performing."""
@@ -124,7 +132,7 @@ class RobustDesign:
             ray = np.array([by_name.get(p.name, 0.0) for p in self._parameters])
             end = ray / (margin.upper or 1)
             is_end_unstable = math.isinf(self._badness(solution, end)[0])
-            return [end if is_end_unstable else ray * min(1.02, 1 / (margin.upper or 1))]
+            return [end if is_end_unstable else ray * min(_PAST_BOUNDARY, 1 / (margin.upper or 1))]
         return self._worst_performing(solution)
 
     def _badness(self, solution: Solution, point: Array) -> tuple[float, float]:
@@ -169,7 +177,7 @@ class RobustDesign:
         """A compass search inside the box, which needs no derivative by the plant's parameters."""
         step = 1.0
         for _ in range(40):
-            if step < 4e-3 or math.isinf(score) or self._search.budget.expired:
+            if step < _LAST_STEP or math.isinf(score) or self._search.budget.expired:
                 break
             before = score
             for move in step * np.vstack([np.eye(len(point)), -np.eye(len(point))]):

@@ -6,6 +6,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx_realssv.branch_and_bound.cell_test import Failures, examine
 from ctrlx_realssv.branch_and_bound.determinant import Expansion
 
+# A batch is large enough to hide NumPy's overhead, and small enough to stay in the cache.
 _BATCH_POINTS = 2**16
 _MOST_CELLS = 512
 

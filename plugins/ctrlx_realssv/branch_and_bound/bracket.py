@@ -22,9 +22,22 @@ from ctrlx_realssv.branch_and_bound.continuous_loop import Loop
 from ctrlx_realssv.branch_and_bound.determinant import Expansion
 from ctrlx_realssv.branch_and_bound.frequency_basis import Basis
 
+# Each proof's box is at most this times the last one proved, or its square once a point is known.
 _GROWTH = 4.0
 # Steps of the main proof before side proofs start, and then for each of theirs.
 _HEAD_START, _MAIN_SHARE = 200, 4
+# The proof aims at this share of the tolerance, so that rounding cannot leave it just short.
+_TOL_USED = 0.99
+# A point that is smaller by less than the tolerance over this is not worth its check.
+_TOL_PARTS = 1000
+# A first guess up to this many times the best point may still descend below it.
+_PROMISING = 3
+# The first box, as a share of the ceiling, if nothing has been proved yet.
+_SMALLEST_BOX = 1e-9
+# An expansion's noise grows with its radius, so it serves only boxes within this factor.
+_REUSED = 1.5
+# Steps of the proof between two local searches that find nothing.
+_LONGEST_PAUSE = 32
 
 
 class Witness(NamedTuple):
@@ -62,11 +75,11 @@ class Bracket:
 
     @property
     def _target(self) -> float:
-        return self.upper * (1 - 0.99 * self._tol) if self.witness else self._ceiling
+        return self.upper * (1 - _TOL_USED * self._tol) if self.witness else self._ceiling
 
     def offer(self, delta: Array | None, omega: float) -> bool:
         """Keep a proposed point if it is smaller than the best, and passes the check."""
-        if delta is None or not largest(delta) < self.upper * (1 - self._tol / 1000):
+        if delta is None or not largest(delta) < self.upper * (1 - self._tol / _TOL_PARTS):
             return False
         witness = self._check(delta, omega)
         if witness is None or not largest(witness.delta) < self.upper:
@@ -79,6 +92,7 @@ class Bracket:
         loop, before = self._loop, self.upper
         with contextlib.suppress(LinAlgError):
             for _ in range(2):
+                # One parameter at an end of the axis has nothing to descend along.
                 if len(delta) > 1 or 0 < omega < math.inf:
                     delta, omega = local_search.descend(loop, delta, omega)
                 if not np.isfinite(delta).all():
@@ -102,13 +116,14 @@ class Bracket:
     def close(self) -> None:
         """Work until the bracket has converged, rounding stops it, or the time is up."""
         for delta, omega in local_search.starts(self._loop):
-            if largest(delta) < 3 * self.upper and largest(delta) < self._ceiling:
+            if largest(delta) < _PROMISING * self.upper and largest(delta) < self._ceiling:
                 self.search(delta, omega)
         with contextlib.suppress(LinAlgError):
             while not self.converged and not self._budget.expired and (size := self._next_size()):
                 self._prove(size)
 
     def _next_size(self) -> float | None:
+        """The box to prove next; None if rounding leaves nothing to gain."""
         if self._unprovable <= self._target:
             # Rounding hides the last digits, so bisect on the distance to the upper bound.
             top = min(self.upper, 2 * self._unprovable)
@@ -117,21 +132,23 @@ class Bracket:
         # A first point may be far too large, and proofs of huge boxes are slow to fail.
         return min(
             self._target,
-            max(self.lower, 1e-9 * self._ceiling) * _GROWTH ** (2 if self.witness else 1),
+            max(self.lower, _SMALLEST_BOX * self._ceiling) * _GROWTH ** (2 if self.witness else 1),
         )
 
     def _proof(self, size: float) -> Proof:
-        if self._expansion is None or not size <= self._expansion.radius <= 1.5 * size:
+        if self._expansion is None or not size <= self._expansion.radius <= _REUSED * size:
             self._expansion = Expansion(self._loop, size)
         return Proof(self._expansion, size)
 
     def _prove(self, size: float) -> None:
+        """Raise `lower` to `size`, or to the smaller box that a better point leaves."""
         main, side = self._proof(size), None
         while not main.complete:
             if self._budget.expired or main.size <= self.lower:
                 return
             if not self._advance(main):
                 return
+            # The box has shrunk so far that a new expansion will be more accurate.
             if main.size < main.expansion.radius / 2:
                 return
             if main.work > _HEAD_START and main.work % _MAIN_SHARE == 0:
@@ -139,6 +156,7 @@ class Bracket:
         self.lower = max(self.lower, main.size)
 
     def _advance_side(self, side: Proof | None, main: Proof) -> Proof | None:
+        """One step on the box a third of the way down from the main one to `lower`."""
         if side is None or side.size >= main.size:
             side = Proof(main.expansion, main.size - (main.size - self.lower) / 3)
         if not self._advance(side):
@@ -165,5 +183,5 @@ class Bracket:
             return False
         *delta, x = failures.points[failures.misses.argmin()]
         improved = self.search(np.array(delta), basis.frequency(x))
-        self._wait = self._pause = 0 if improved else min(2 * self._pause + 1, 32)
+        self._wait = self._pause = 0 if improved else min(2 * self._pause + 1, _LONGEST_PAUSE)
         return improved

@@ -37,6 +37,7 @@ class Loop:
         """
         A, B, C, D = self.M
         poles = self.poles
+        # With all damping ratios above 0.1 there is no tall peak.
         if not (np.abs(poles.imag) > -10 * poles.real).any():
             return poles
         moves = []

@@ -14,6 +14,10 @@ from ctrlx_realssv.branch_and_bound.frequency_basis import Basis
 
 # The samples lie on circles, off the real line, where a pivot is unlikely to vanish.
 _TURNS = (0.7, 1.9, 0.3)
+# With noise below this share of the coefficients, another circle would do no better.
+_GOOD_FIT = 1e-11
+# The error is seen only at a few points, and is taken to be this many times larger elsewhere.
+_SAFETY = 4
 
 
 class Expansion:
@@ -29,7 +33,7 @@ class Expansion:
         fits = []
         for turn in _TURNS:
             fits.append(_fitted(loop, self.basis, poles, radius, turn))
-            if fits[-1][1] <= 1e-11 * np.abs(fits[-1][0]).sum():
+            if fits[-1][1] <= _GOOD_FIT * np.abs(fits[-1][0]).sum():
                 break
         tensor, noise = min(fits, key=lambda fit: np.nan_to_num(fit[1], nan=np.inf))
         if not np.isfinite(noise):
@@ -44,28 +48,36 @@ class Expansion:
 def _fitted(
     loop: Loop, basis: Basis, poles: Array, radius: float, turn: float
 ) -> tuple[Array, float]:
+    """The coefficients of det(I - MΔ) · χ/χᵣ, and a bound on their error.
+
+    χ is M's characteristic polynomial, and χᵣ has the basis's `poles`. The product is a polynomial
+    in s over χᵣ, which the basis spans exactly. So the residual of its least-squares fit is all
+    rounding.
+    """
     if loop.M.order == 0:
         tensor = _monomials(loop.M.D * radius, loop.repeats, turn)
         other = _monomials(loop.M.D * radius, loop.repeats, turn + 1)
-        return tensor[..., None], 4 * float(np.abs(tensor - other).sum())
+        return tensor[..., None], _SAFETY * float(np.abs(tensor - other).sum())
     omega = basis.nodes()
     samples = np.stack(
         [_monomials(loop.response(w)[0] * radius, loop.repeats, turn) for w in omega], -1
     )
     points = 1j * omega[:-1, None]
+    # The last node is infinite frequency, where χ/χᵣ is 1.
     samples[..., :-1] *= ((points - loop.poles) / (points - poles)).prod(axis=1)
     values = basis(omega)
     solver = np.linalg.pinv(np.vstack([values, basis(-omega)]))
     tensor = samples @ solver[:, : len(omega)].T + (samples.conj() @ solver[:, len(omega) :].T)
     residual = np.abs(tensor @ values.T - samples).reshape(-1, len(omega)).sum(axis=0)
-    return tensor, 4 * float(residual.max())
+    return tensor, _SAFETY * float(residual.max())
 
 
 def _monomials(M: Array, repeats: tuple[int, ...], turn: float) -> Array:
-    """The coefficients of det(I - MΔ), from its values on a grid of roots of unity.
+    """The coefficients of det(I - MΔ), by the FFT of its values on a grid of roots of unity.
 
-    Closing one channel at a time shares the work between the points, so that all of them
-    together cost little more than their number.
+    Closing the first channel with δ gives det(I - MΔ) = (1 - δ m₁₁) det(I - M'Δ'), where M' = M₂₂ +
+    m₂₁ δ m₁₂ / (1 - δ m₁₁). Closing one at a time shares the work between the points, so that all
+    of them together cost little more than their number.
     """
     rest, values = M[None].astype(complex), np.ones(1, complex)
     for count in repeats:
@@ -79,6 +91,7 @@ def _monomials(M: Array, repeats: tuple[int, ...], turn: float) -> Array:
             )
             values = values * pivot
     tensor = np.fft.fftn(values.reshape([count + 1 for count in repeats])) / len(values)
+    # Undo the angle by which the grid was turned.
     for axis, count in enumerate(repeats):
         shape = [-1 if other == axis else 1 for other in range(len(repeats))]
         tensor *= np.exp(-1j * turn * np.arange(count + 1) / (count + 1)).reshape(shape)

@@ -1,11 +1,13 @@
 """A well-conditioned basis for the frequency dependence of det(I - M(s)Δ).
 
-That determinant is a polynomial in s over a stable one. Polynomial coefficients mean nothing
-at high order, so it is expanded in Takenaka and Malmquist's functions instead: 1, and for each
-pole a first-order lag times the all-pass of the poles before it.
+That determinant is a polynomial in s over a stable one. Polynomial coefficients mean nothing at
+high order, so it is expanded in Takenaka and Malmquist's functions instead: 1, and for each pole pₖ
+a first-order lag times the all-pass of the poles before it,
 
-The axis is covered by a coordinate x in [-1, 1], with ω = rate·x for x ≥ 0 and ω = rate/|x| for
-x < 0. So infinite frequency is the end of an interval like any other.
+    φₖ(s) = -2 Re pₖ / (s - pₖ) · Π_{i<k} (s + conj pᵢ) / (s - pᵢ).
+
+The axis is covered by a coordinate x in [-1, 1], with ω = rate·x for x ≥ 0 and ω = rate/|x| for x <
+0. So infinite frequency is the end of an interval like any other.
 """
 
 from itertools import pairwise
@@ -15,7 +17,12 @@ from scipy.linalg import qr
 
 from ctrlx.numerics.linalg import Array
 
+# Over an interval of frequency, each function is a cubic and a bounded rest.
 TERMS = 4
+# An interval's half length is at most this share of its distance to any pole.
+_MOST_REACH = 0.3
+# Over half an interval, all the all-pass factors together turn by about this many radians.
+_MOST_PHASE = 0.8
 
 
 class Basis:
@@ -57,6 +64,8 @@ class Basis:
         """
         below, all_pass, p, q, one, slope = self._factors(intervals)
         lags = -2 * self._poles.real / below * _before(all_pass)
+        # log(1 + pt) = pt - (pt)²/2 + (pt)³/3 - ..., so the logarithm of a product of factors (1 +
+        # pt)/(1 + qt) has these coefficients. `powers` is the series of its exponential.
         first, second, third = (
             (-1) ** (k + 1) / k * (np.cumsum(p**k - q**k, axis=1) - p**k) for k in (1, 2, 3)
         )
@@ -70,8 +79,11 @@ class Basis:
             one * powers[0],
             *(one * b + slope * a for a, b in pairwise(powers)),
         ]
+        # (1 + pt)/(1 + qt) is dominated by 1 + |p - q| t/(1 - |q| t). For any radius R ≥ 1 short of
+        # the poles, the rest is at most the dominating product at t = R, over R to the power TERMS.
         turn, near = np.abs(p - q), np.abs(q)
         speed = np.maximum(2 * near.max(axis=1, initial=0), turn.sum(axis=1) / 2)[:, None]
+        # The floor only keeps a function that is constant from dividing by zero.
         radius = 1 / np.clip(speed, 1e-30, 1)
         room = 1 - near * radius
         bound = np.abs(lags) * (np.abs(one) + np.abs(slope) * radius) / room
@@ -97,7 +109,9 @@ class Basis:
         pending, done = np.array([[0.0, 1.0], [-1.0, 0.0]]), []
         while len(pending):
             _, _, p, q, _, _ = self._factors(pending)
-            short = (np.abs(q).max(axis=1) <= 0.3) & (np.abs(p - q).sum(axis=1) <= 0.8)
+            short = (np.abs(q).max(axis=1) <= _MOST_REACH) & (
+                np.abs(p - q).sum(axis=1) <= _MOST_PHASE
+            )
             done.append(pending[short])
             low, high = pending[~short].T
             middle = (low + high) / 2

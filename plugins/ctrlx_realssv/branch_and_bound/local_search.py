@@ -11,6 +11,14 @@ from ctrlx_realssv.branch_and_bound.continuous_loop import Loop
 
 _POLE_STARTS = 2
 _RAYS = 32
+# An eigenvalue below this share of M's entries is rounding, and its ray never gets singular.
+_ZERO = 1e-14
+# SLSQP goes on to rounding, as the proof can close only on a point that is the true minimum.
+_ACCURACY = 1e-13
+# The Jacobian's two rows are scaled apart by no more than the reciprocal of this.
+_THINNEST = 1e-9
+# An exactly singular matrix is moved by this, so that its adjugate comes from an inverse.
+_NUDGE = 1e-15
 
 
 def starts(loop: Loop) -> Iterator[tuple[Array, float]]:
@@ -36,11 +44,14 @@ def along_rays(loop: Loop, M: Array, rays: Array, skew: float = 1e-6) -> Array |
     values = np.linalg.eigvals(M * loop.channels(rays)[:, None])
     real = np.where(np.abs(values.imag) <= skew * np.abs(values.real), values.real, 0)
     ray, index = np.unravel_index(np.abs(real).argmax(), real.shape)
-    return rays[ray] / real[ray, index] if abs(real[ray, index]) > 1e-14 * largest(M) else None
+    return rays[ray] / real[ray, index] if abs(real[ray, index]) > _ZERO * largest(M) else None
 
 
 def _pole_guesses(loop: Loop) -> list[tuple[Array, float]]:
-    """The vertices that take a pole to the axis soonest, to first order."""
+    """The vertices that take a pole to the axis soonest, to first order.
+
+    A pole with the right and left eigenvectors v and w moves by Σ δᵢ (Cv)ᵢ (w'B)ᵢ.
+    """
     A, B, C, _ = loop.M
     try:
         poles, vectors = np.linalg.eig(A)
@@ -57,7 +68,10 @@ def _pole_guesses(loop: Loop) -> list[tuple[Array, float]]:
 
 
 def descend(loop: Loop, delta: Array, omega: float) -> tuple[Array, float]:
-    """Minimize ‖δ‖ subject to a zero determinant. A finite positive frequency may move too."""
+    """Minimize ‖δ‖ subject to a zero determinant. A finite positive frequency may move too.
+
+    The norm is made smooth by a variable t: minimize t, with -t ≤ δᵢ ≤ t.
+    """
     count, size = len(delta), largest(delta) or 1.0
     equation = _Equation(loop, size, omega)
     start = np.concatenate([delta / size, [1.0, 0.0]])
@@ -69,7 +83,7 @@ def descend(loop: Loop, delta: Array, omega: float) -> tuple[Array, float]:
         {"type": "eq", "fun": lambda x: equation(x)[0], "jac": lambda x: equation(x)[1]},
         {"type": "ineq", "fun": lambda x: sides @ x, "jac": lambda _: sides},
     ]
-    options = {"maxiter": 40 + 3 * count, "ftol": 1e-13}
+    options = {"maxiter": 40 + 3 * count, "ftol": _ACCURACY}
     found = minimize(
         lambda x: x[count],
         start,
@@ -102,18 +116,19 @@ class _Equation:
             if self._mixing is None:
                 # A thin value set gives nearly parallel rows, which SLSQP could not tell apart.
                 U, values, _ = np.linalg.svd(rows[:, 1:], full_matrices=False)
-                self._mixing = U.T / np.maximum(values, 1e-9 * values[0] + 1e-300)[:, None]
+                self._mixing = U.T / np.maximum(values, _THINNEST * values[0] + 1e-300)[:, None]
             rows = self._mixing @ rows
             self._last = x.tobytes(), (rows[:, 0].copy(), rows[:, 1:].copy())
         return self._last[1]
 
     def _value_and_gradient(self, x: Array) -> Array:
+        """By Jacobi's formula, d det X = trace(adj X · dX), here with X = I - MΔ."""
         loop, omega = self._loop, self.frequency(x[-1])
         M, slope = loop.response(omega)
         diagonal = loop.channels(x[:-2] * self._size)
         matrix = np.eye(len(M)) - M * diagonal
         if (value := np.linalg.det(matrix)) == 0:
-            matrix = matrix + 1e-15 * np.eye(len(M))
+            matrix = matrix + _NUDGE * np.eye(len(M))
         adjugate = np.linalg.inv(matrix) * (value or np.linalg.det(matrix))
         by_delta = -loop.by_parameter((adjugate * M.T).sum(axis=1)) * self._size
         by_omega = (
