@@ -13,7 +13,7 @@ from ctrlx.results import Verdict, result
 from ctrlx.runtime.blas_threads import single_threaded
 from ctrlx.runtime.budget import Budget
 from ctrlx.storage import read_only
-from ctrlx.systems import SYSTEM_CLASSES, Model, intake, partition, same_time_base
+from ctrlx.systems import SYSTEM_CLASSES, Model, computed_system, intake, partition, same_time_base
 
 __all__ = [
     "SYSTEM_CLASSES",
@@ -25,6 +25,7 @@ __all__ = [
     "Synthesis",
     "Verdict",
     "checked_loop",
+    "computed_system",
     "hinf_norm",
     "intake",
     "loop_systems",

@@ -30,7 +30,10 @@ Names: TypeAlias = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Model:
-    """A validated private copy of a user's system."""
+    """A validated private copy of a user's system.
+
+    It has the `matrices`, the `dt`, and the names of the `inputs`, `outputs` and `states`.
+    """
 
     matrices: Realization
     dt: TimeBase
@@ -49,7 +52,7 @@ class Model:
         return float(self.dt or 0)
 
     def system(self, matrices: Realization | None = None) -> control.StateSpace:
-        """This model for the user, or other matrices with its time base and signal names."""
+        """This model for the user, or matrices of its shape with its time base and signal names."""
         if matrices is None:
             return to_system(self.matrices, self.dt, self.inputs, self.outputs, self.states)
         return computed_system(matrices, self.dt, self.inputs, self.outputs)
@@ -80,7 +83,10 @@ def computed_system(
     outputs: Sequence[str] = (),
     states: Sequence[str] = (),
 ) -> control.StateSpace:
-    """As `to_system`, with the states scaled if python-control would else misjudge the response."""
+    """A `StateSpace` for the user. Names that are left out take the defaults.
+
+    The states are scaled by powers of two if python-control would else misjudge the response.
+    """
     return to_system(evaluable(matrices, bool(dt)), dt, inputs, outputs, states)
 
 

@@ -9,6 +9,13 @@ from ctrlx.numerics.linalg import Array, largest, power_of_two, real_schur, reor
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import Realization, state_balancing
 
+# Rounding moves a fourfold pole by this share of A's entries.
+_SCATTER = 1e-4
+# Hidden poles within this share, the scatter of a triple one, are reported by their mean.
+_CLUSTER = 1e-5
+# A simple pole is uncertain by this share.
+_POLE_ROUNDING = 1e-13
+
 
 class HiddenMode(NamedTuple):
     """A pole that is not stable and not controllable, and the states that carry it."""
@@ -37,7 +44,7 @@ def unstabilizable_mode(A: Array, B: Array, discrete: bool, tol: float) -> Hidde
     T, U, poles = real_schur(A)
     size = largest(A) or 1.0
     # A multiple pole on the boundary scatters to both sides, so the net is cast wide.
-    safe = margins(poles, discrete) > 1e-4 * size
+    safe = margins(poles, discrete) > _SCATTER * size
     if safe.all():
         return None
     T, U = reorder_schur(T, U, safe)
@@ -50,14 +57,14 @@ def unstabilizable_mode(A: Array, B: Array, discrete: bool, tol: float) -> Hidde
     hidden, vectors = np.linalg.eig(rest.T)
     margin = margins(hidden, discrete)
     # The projection has rounded the poles, so only A itself can clear one close to the boundary.
-    if margin.min() > 1e-13 * size and is_stable(rest, discrete):
+    if margin.min() > _POLE_ROUNDING * size and is_stable(rest, discrete):
         return None
     worst = int(margin.argmin())
     pole = complex(hidden[worst])
     if margin[worst] > 0 and is_stable(A, discrete):
         return None
     weights = np.abs(basis @ vectors[:, worst])
-    near = np.abs(poles - pole) <= 1e-4 * size
+    near = np.abs(poles - pole) <= _SCATTER * size
     pole = _tidy(pole, hidden, size, discrete)
     states = tuple(np.flatnonzero(weights > 0.05 * weights.max()).tolist())
     return HiddenMode(pole, states, repeated=int(near.sum()) > 1)
@@ -97,5 +104,5 @@ def staircase_basis(A: Array, B: Array, tol: float) -> tuple[Array, int]:
 
 def _tidy(pole: complex, hidden: Array, size: float, discrete: bool) -> complex:
     """The mean of a scattered multiple pole, which is accurate where its members are not."""
-    mean = complex(hidden[np.abs(hidden - pole) <= 1e-5 * size].mean())
-    return 0j if not discrete and abs(mean) <= 1e-13 * size else mean
+    mean = complex(hidden[np.abs(hidden - pole) <= _CLUSTER * size].mean())
+    return 0j if not discrete and abs(mean) <= _POLE_ROUNDING * size else mean

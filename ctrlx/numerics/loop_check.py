@@ -6,6 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
 
+from ctrlx.errors import InputError
 from ctrlx.numerics.frequency.norms import peak_gain
 from ctrlx.numerics.frequency.response import Response, boundary_points, climb, distinct
 from ctrlx.numerics.linalg import Array, eigenvalues, require_finite, spectral_norm
@@ -16,12 +17,15 @@ from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop
 _AGREEMENT, _NOISY = 1e-4, 1e-7
 # A sweep with an LU factorization and refinement at each point takes a second at this order.
 _MOST_STATES_REMEASURED = 80
+# With a pole within this share of A's entries from the boundary, stability is tested twice.
+_STIFF = 1e-6
 
 
 class Loop(NamedTuple):
-    """A controller that passed the check, its closed loop, and that loop's norm and peak.
+    """A controller `K` that passed the check, its `closed` loop, and that loop's norm `gamma`.
 
-    `mismatch` is how far the loop's response was from the one solved from P and K directly.
+    `frequency` is that of the peak, per sample in discrete time. `mismatch` is how far the loop's
+    response was from the one solved from P and K directly.
     """
 
     K: Realization
@@ -34,11 +38,14 @@ class Loop(NamedTuple):
 def checked_loop(
     plant: Plant, K: Realization, discrete: bool, tol: float = 1e-9, noise: float = 0.0
 ) -> Loop:
-    """Measure the loop u = +K y, or raise `LinAlgError` with the reason for rejecting it.
+    """Measure the loop u = +K y, or raise `numpy.linalg.LinAlgError` with the reason to reject it.
 
-    A high-gain loop can lose its digits when it is formed. So its response is compared with one
-    that is solved from P and K directly; differences below `noise` do not count.
+    The loop must be well posed and stable, and its norm is found to the share `tol`. A high-gain
+    loop can lose its digits when it is formed. So its response is compared with one that is solved
+    from P and K directly; differences below `noise` do not count.
     """
+    if K.D.shape != plant.D22.T.shape:
+        raise InputError("K must have {} inputs and {} outputs".format(*plant.D22.shape))
     closed = close_loop(plant, K)
     require_finite(*closed)
     response = Response(balanced(closed), discrete, accuracy=30 * tol)
@@ -80,7 +87,7 @@ def remeasured(plant: Plant, loop: Loop, discrete: bool) -> Loop:
 
 def _is_stiff(response: Response) -> bool:
     nearest = margins(response.poles, response.discrete).min(initial=np.inf)
-    return bool(nearest < 1e-6 * np.abs(response.system.A).max(initial=0))
+    return bool(nearest < _STIFF * np.abs(response.system.A).max(initial=0))
 
 
 def _direct_response(P: Plant, K: Realization, point: complex) -> Array:

@@ -35,6 +35,25 @@ _MOST_LEVELS = 40
 _TOL = 1e-10
 # This share of a discrete storage counts among the terms of its growth, for the rounding in A.
 _HELD = 1e-4
+# An angle this close to π is the bilinear image of infinite frequency.
+AT_NYQUIST = 1e-12
+# A pole within this share of its size from the boundary is on it.
+_ON_BOUNDARY = 1e-11
+# Eigenvectors of this condition are those of a multiple pole, which is never lossless.
+_DEFECTIVE = 1e7
+# Boundary poles this close share one residue.
+_SAME_POLE = 1e-9
+# A residue must be Hermitian and semidefinite to this share, and has no rank below the next.
+_RESIDUE_ROUNDING = 1e-8
+_RESIDUE_RANK = 1e-10
+# A multiple zero at infinity has its images scattered this far around z = -1.
+_AT_INFINITY = 1e-4
+# A pole, or a port's coupling, below this share of the largest is zero but for rounding.
+_ZERO = 1e-14
+# With its rows scaled, a D of this condition counts as singular.
+_SINGULAR_CONDITION = 1e12
+# Beyond this spread of the poles, slow crossings are also sought on G(1/s).
+_STIFF = 1e6
 
 
 class Index(NamedTuple):
@@ -56,7 +75,7 @@ class InputPassivity:
         self._discrete, self._scale = discrete, state_balancing(system)
         A, B, C, D = system.with_state_units(self._scale)
         T, U, poles = real_schur(A)
-        width = 1e-11 if discrete else 1e-11 * np.abs(poles) + 20 * EPS * largest(A)
+        width = _ON_BOUNDARY if discrete else _ON_BOUNDARY * np.abs(poles) + 20 * EPS * largest(A)
         inside = margins(poles, discrete) > width
         self.boundary_poles: Array = poles[~inside]
         self._lossless, self._to_parts = np.zeros((0, 0)), np.eye(len(A))
@@ -77,12 +96,12 @@ class InputPassivity:
         self._to_parts = np.vstack([U[:, :k].T - Z @ U[:, k:].T, U[:, k:].T])
         B, seen = self._to_parts @ B, C @ (U[:, k:] + U[:, :k] @ Z)
         poles, vectors = np.linalg.eig(T[k:, k:])
-        if np.linalg.cond(vectors) > 1e7:
+        if np.linalg.cond(vectors) > _DEFECTIVE:
             return poles.astype(complex)
         to_modes = np.linalg.inv(vectors)
         storage, spread = (
             np.zeros((len(poles),) * 2, complex),
-            1e-9 * (1 if self._discrete else largest(T)),
+            _SAME_POLE * (1 if self._discrete else largest(T)),
         )
         for leader in np.unique((np.abs(poles[:, None] - poles) <= spread).argmax(axis=1)):
             group = np.abs(poles - poles[leader]) <= spread
@@ -90,10 +109,10 @@ class InputPassivity:
             residue = left @ to_modes[group] @ B[k:] / (poles[leader] if self._discrete else 1)
             hermitian = (residue + residue.conj().T) / 2
             fault = max(largest(residue - hermitian), -np.linalg.eigvalsh(hermitian)[0])
-            if fault > 1e-8 * largest(residue):
+            if fault > _RESIDUE_ROUNDING * largest(residue):
                 return poles[[leader]].astype(complex)
             storage[np.ix_(group, group)] = (
-                left.conj().T @ np.linalg.pinv(hermitian, 1e-10) @ left / 2
+                left.conj().T @ np.linalg.pinv(hermitian, _RESIDUE_RANK) @ left / 2
             )
             D = D - hermitian.real / 2 * self._discrete
         self._lossless = (to_modes.conj().T @ storage @ to_modes).real
@@ -139,7 +158,9 @@ class OutputPassivity:
         self.index = self._inverse.index
         if self._rate:
             value, angle, noise, zero = self.index
-            frequency = self._rate * math.tan(angle / 2) if not angle > np.pi - 1e-12 else math.inf
+            frequency = (
+                self._rate * math.tan(angle / 2) if not angle > np.pi - AT_NYQUIST else math.inf
+            )
             self.index = Index(
                 value, frequency, noise, None if zero is None else self._unmapped(zero)
             )
@@ -149,7 +170,7 @@ class OutputPassivity:
                 self.index = Index(limit, math.inf, doubt)
 
     def _unmapped(self, z: complex) -> complex:
-        return self._rate * (z - 1) / (z + 1) if abs(z + 1) > 1e-4 else complex(math.inf)
+        return self._rate * (z - 1) / (z + 1) if abs(z + 1) > _AT_INFINITY else complex(math.inf)
 
     @property
     def boundary_zeros(self) -> list[complex]:
@@ -157,7 +178,7 @@ class OutputPassivity:
         zeros = list(self._inverse.boundary_poles) if self._inverse else []
         if not self._rate:
             return zeros
-        return [self._rate * (z - 1) / (z + 1) for z in zeros if abs(z + 1) > 1e-11]
+        return [self._rate * (z - 1) / (z + 1) for z in zeros if abs(z + 1) > _ON_BOUNDARY]
 
     def storage(self, level: float, strict: bool = False) -> Array:
         """Γ ≥ 0 for the supply u'y - level·y'y, below the index."""
@@ -195,13 +216,13 @@ def _state_weights(A: Array, B: Array, discrete: bool) -> Array:
 def typical_rate(system: Realization) -> float:
     """A frequency in the middle of the poles, and unlikely to be one of them."""
     sizes = np.abs(eigenvalues(system.A))
-    sizes = sizes[sizes > 1e-14 * largest(sizes)]
+    sizes = sizes[sizes > _ZERO * largest(sizes)]
     return 1.1371 * float(np.sqrt(sizes.min() * sizes.max())) if len(sizes) else 1.0
 
 
 def _is_invertible(system: Realization) -> bool:
     rows = np.abs(system.D).max(axis=1, keepdims=True)
-    return bool(rows.all() and np.linalg.cond(system.D / rows) < 1e12)
+    return bool(rows.all() and np.linalg.cond(system.D / rows) < _SINGULAR_CONDITION)
 
 
 def _without_idle_ports(system: Realization) -> Realization:
@@ -209,7 +230,7 @@ def _without_idle_ports(system: Realization) -> Realization:
     A, B, C, D = system
     used = np.vstack([part / (largest(part) or 1) for part in (B, C.T, D, D.T)])
     _, values, Vt = np.linalg.svd(used, full_matrices=False)
-    V = Vt[values > 1e-14].T
+    V = Vt[values > _ZERO].T
     return system if V.shape[1] == len(D) else Realization(A, B @ V, V.T @ C, V.T @ D @ V)
 
 
@@ -248,7 +269,7 @@ def _crossings(G: Realization, poles: Array, level: float, gain: float) -> Array
     A, B, C, D = G._replace(D=G.D + (gain - level) * one).inverse()
     cayley = Realization(A, B, -2 * gain * C, one - 2 * gain * D)
     omega = crossings(cayley, 1.0)
-    if largest(poles) > 1e6 * np.abs(poles).min():
+    if largest(poles) > _STIFF * np.abs(poles).min():
         omega = np.append(omega, 1 / crossings(bilinear.reciprocal(cayley), 1.0))
     return np.compress(np.isfinite(omega), omega)
 

@@ -10,6 +10,12 @@ _DOUBTFUL = 1e-9
 _MOST_EXAMINED = 8
 # Scattered integrators are at most this share of the slowest other root.
 APART = 1 / 30
+# The inverse resolves the poles whose reciprocals are above this share of its largest.
+_RESOLVED = 1e-6
+# A message leaves out a real part below this share of the pole,
+_SHOWN_REAL = 1e-9
+# and an imaginary one below this, which is how rounding splits a double pole.
+_SHOWN_IMAGINARY = 1e-7
 
 
 def margins(poles: Array, discrete: bool) -> Array:
@@ -56,15 +62,15 @@ def _stays_regular(A: Array, point: complex) -> bool:
 
 def _slow_poles_are_stable(A: Array) -> bool:
     inverted = eigenvalues(solve(A, np.eye(len(A))))
-    resolved = np.abs(inverted) > 1e-6 * largest(inverted)
+    resolved = np.abs(inverted) > _RESOLVED * largest(inverted)
     return bool((inverted.real[resolved] < 0).all())
 
 
 def format_pole(pole: complex, discrete: bool) -> str:
     """For example 's = 0.5 ± 2j'."""
     size = abs(pole)
-    real = pole.real if abs(pole.real) > 1e-9 * size else 0.0
-    pair = f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > 1e-7 * size else ""
+    real = pole.real if abs(pole.real) > _SHOWN_REAL * size else 0.0
+    pair = f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > _SHOWN_IMAGINARY * size else ""
     return f"{'z' if discrete else 's'} = {real:.6g}{pair}"
 
 

@@ -17,6 +17,8 @@ from ctrlx.storage import read_only
 
 MAX_CORNERS = 4096
 MAX_DEGREE = 40
+# At a crossing, a root with a damping below this is on the axis but for rounding.
+_ON_AXIS = 1e-9
 
 
 @result("ctrlx.PolytopeVerdict")
@@ -81,7 +83,7 @@ def polytope_stability(corners: ArrayLike, dt: float | None = 0) -> PolytopeVerd
         weights = np.concatenate([crossings, (crossings[1:] + crossings[:-1]) / 2])[:, None]
         roots = batches.roots((1 - weights) * mapped[i] + weights * mapped[j])
         growth = (roots.real / np.abs(roots)).max(axis=1)
-        if growth.max(initial=-1) > -1e-9:
+        if growth.max(initial=-1) > -_ON_AXIS:
             t = float(weights[growth.argmax(), 0])
             return _refuted(rows, {i: 1 - t, j: t}, discrete)
     return PolytopeVerdict(True, "every corner and every edge is stable")

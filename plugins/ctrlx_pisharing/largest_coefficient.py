@@ -24,6 +24,8 @@ from ctrlx.numerics.stability import format_pole, margins
 _NORM_TOL = 1e-13
 # Below this, the product of the two coefficients says that 1/4r has cancelled five digits.
 _CANCELLED = 2.5e-6
+# A D of this condition has too few digits to be inverted.
+_SINGULAR_CONDITION = 1e13
 
 
 class Level:
@@ -120,6 +122,6 @@ def _bounded_system(G: Realization, given: str, fixed: float) -> Realization | N
 
 
 def _inverse(G: Realization) -> Realization:
-    if np.linalg.cond(G.D) > 1e13:
+    if np.linalg.cond(G.D) > _SINGULAR_CONDITION:
         raise LinAlgError("singular matrix")
     return G.inverse()

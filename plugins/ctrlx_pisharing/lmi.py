@@ -27,6 +27,8 @@ _ACCURACY = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "max
 _DUAL_ROUNDING = 1e-6
 # A coefficient below this, in units of the systems' gain, is as good as none.
 _HOPELESS = -1e4
+# Seconds that stand for no limit, in the solver's options.
+_FOREVER = 1e9
 
 
 class _Solution(NamedTuple):
@@ -50,7 +52,7 @@ class Program:
         fixed: float,
         seconds: float,
     ) -> None:
-        self._discrete, self._given, self._seconds = discrete, given, min(seconds, 1e9)
+        self._discrete, self._given, self._seconds = discrete, given, min(seconds, _FOREVER)
         A, B, C, D = envelope = Realization(
             *(np.abs(parts).max(axis=0) for parts in zip(*systems, strict=True))
         )

@@ -23,6 +23,14 @@ from ctrlx_pisharing.largest_coefficient import Level
 _BACK_OFFS = (1e-8, 1e-7, 8e-7)
 # A coefficient that may be further below it than this gets a warning.
 _SHORTFALL = 5e-6
+# A coefficient's error is relative to at least this share of its natural size.
+_LEAST_SIZE = 1e-2
+# For pr = 1/4 the supply is a square. That value is tried if the supremum is this close to it,
+_NEAR_SQUARE = 1e-4
+# and tried first if it is this close.
+_AT_SQUARE = 1e-7
+# The user's Gamma or Q may have a negative eigenvalue of this share, through rounding.
+_SEMIDEFINITE = 1e-12
 
 
 @single_threaded
@@ -120,7 +128,7 @@ def _by_program(models: list[Model], given: str, fixed: float, seconds: float) -
 def _size(value: float, model: Model, given: str) -> float:
     """What a coefficient's error is relative to; for one near 0, a share of its natural size."""
     gain = inputs.typical_gain(model)
-    return max(abs(value), 1e-2 * min(1, 1 / gain if given == "r" else gain))
+    return max(abs(value), _LEAST_SIZE * min(1, 1 / gain if given == "r" else gain))
 
 
 def best_coefficients(model: Model, given: str, fixed: float) -> PiCoefficients:
@@ -145,9 +153,9 @@ def certified(
     outer, objection = scale * scale[:, None], None
     # At the supremum itself Γ = 0 may do: for a gain, or where the supply is a square.
     attempts = [(level.value, False), *((level.value - share * size, True) for share in _BACK_OFFS)]
-    if fixed < 0 and (gap := level.value - 1 / (4 * fixed)) <= 1e-4 * size:
+    if fixed < 0 and (gap := level.value - 1 / (4 * fixed)) <= _NEAR_SQUARE * size:
         # The program overshoots where Γ = 0 is its only solution.
-        attempts.insert(0 if gap <= 1e-7 * size else len(attempts), (1 / (4 * fixed), False))
+        attempts.insert(0 if gap <= _AT_SQUARE * size else len(attempts), (1 / (4 * fixed), False))
     for value, has_storage in attempts:
         try:
             Gamma = level.storage(value) if has_storage else np.zeros((n, n))
@@ -193,7 +201,7 @@ def _for_given_storage(
         inputs.storage_matrix(Q, "Q", G.order),
     )
     for name, matrix in (("Gamma", storage), ("Q", loss)):
-        if np.linalg.eigvalsh(matrix).min(initial=0) < -1e-12 * largest(matrix):
+        if np.linalg.eigvalsh(matrix).min(initial=0) < -_SEMIDEFINITE * largest(matrix):
             raise InputError(f"{name} has a negative eigenvalue; it must be positive semidefinite")
     start = PiCoefficients(read_only(storage), read_only(loss), 0.0, r)
     E, size = sharing_matrix(G, discrete, start)

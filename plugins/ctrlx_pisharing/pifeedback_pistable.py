@@ -24,6 +24,8 @@ _DECADES = np.arange(-6, 6.1, 0.5)
 _GOLDEN_STEPS = 30
 # A pole refutes a proof if it is unstable by more than this share of the fastest.
 _ROUNDING = 1e-12
+# A mode counts as hidden below the coupling at which `minimal` would remove it.
+_HIDDEN = 1e-10
 
 
 @result("ctrlx_pisharing.FeedbackVerdict")
@@ -190,8 +192,8 @@ def _hidden_mode(given: Any, name: str) -> str | None:
     """The coefficients see only what the inputs reach and the outputs show."""
     model = intake(given, name, exact_integrators=True)
     A, B, C, _ = model.matrices
-    mode = unstabilizable_mode(A, B, model.discrete, 1e-10) or unstabilizable_mode(
-        A.T, C.T, model.discrete, 1e-10
+    mode = unstabilizable_mode(A, B, model.discrete, _HIDDEN) or unstabilizable_mode(
+        A.T, C.T, model.discrete, _HIDDEN
     )
     return mode.describe(model.discrete, model.states) if mode else None
 

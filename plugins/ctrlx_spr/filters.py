@@ -12,6 +12,9 @@ from ctrlx.storage import stored
 from ctrlx_spr.family import Family
 
 MAX_DEGREE = {False: 60, True: 200}
+# The least slack is found to this share during the search, and to the next for the result.
+_SEARCH_TOL = 1e-6
+_RESULT_TOL = 1e-10
 
 
 @stored("ctrlx_spr.Filter")
@@ -52,7 +55,9 @@ class Filter(NamedTuple):
 
     def least_slack(self) -> tuple[float, float]:
         """The least slack over frequency, and where."""
-        value, omega = climb(lambda w: -self.slack(w), self.grid(), 1e-6, summits=2 * len(self.den))
+        value, omega = climb(
+            lambda w: -self.slack(w), self.grid(), _SEARCH_TOL, summits=2 * len(self.den)
+        )
         return -value, omega
 
     def margin(self) -> float:
@@ -69,7 +74,7 @@ class Filter(NamedTuple):
             b = b if mapped is None else _with_true_phase(b, self.den, mapped, w)
             return -_slack(b, *self.family.band(w))
 
-        return math.sin(-climb(deficit, omega, 1e-10, summits=8 * len(self.den))[0])
+        return math.sin(-climb(deficit, omega, _RESULT_TOL, summits=8 * len(self.den))[0])
 
     def is_proved(self) -> bool:
         """Whether every corner times this filter is SPR, in exact arithmetic."""

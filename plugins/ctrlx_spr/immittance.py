@@ -18,6 +18,8 @@ from ctrlx.numerics.statespace import balanced
 from ctrlx.systems import require_square
 
 MAX_STATES = 1000
+# The slope may miss being symmetric and semidefinite by this share, through rounding.
+_SLOPE_ROUNDING = 1e-12
 
 
 class Immittance(NamedTuple):
@@ -40,7 +42,7 @@ class Immittance(NamedTuple):
         if self.excess > (0 if self.proper.discrete else 1):
             return False
         fault = max(largest(self.slope - self.slope.T), -np.linalg.eigvalsh(self.slope)[0])
-        return bool(fault <= 1e-12 * largest(self.slope))
+        return bool(fault <= _SLOPE_ROUNDING * largest(self.slope))
 
 
 def as_transfer_function(G: Any) -> Any:

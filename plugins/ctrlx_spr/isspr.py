@@ -16,6 +16,13 @@ from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.systems import SystemLike
 from ctrlx_spr.immittance import Immittance, immittance
 
+# A part of the slope below this share of it is rounding.
+_SLOPE_ROUNDING = 1e-12
+# An eigenvalue of D below this share of the largest is zero.
+_VANISHING = 1e-14
+# With a singular D the lemma's matrix is only semidefinite, and may be off by this share.
+_KYP_ROUNDING = 1e-9
+
 
 @result("ctrlx_spr.SprVerdict")
 @dataclass(frozen=True)
@@ -90,7 +97,7 @@ def _verdict(parts: Immittance) -> SprVerdict:
                 False, f"(G + G*)/2 {state} at {omega / seconds:.6g} rad/s", omega / seconds
             )
         test = OutputPassivity(G, discrete)
-        slope_there = largest(parts.slope @ vanishing) > 1e-12 * largest(parts.slope)
+        slope_there = largest(parts.slope @ vanishing) > _SLOPE_ROUNDING * largest(parts.slope)
         if (fault := _fault_at_infinity(test, slope_there)) is not None:
             return fault
     reason = "G is stable, and G + G* is positive at every frequency"
@@ -123,7 +130,7 @@ def _certified(
 
 def _vanishing_directions(D: Array) -> Array:
     values, vectors = np.linalg.eigh(D)
-    return vectors[:, values <= 1e-14 * largest(values)]
+    return vectors[:, values <= _VANISHING * largest(values)]
 
 
 def _fault_at_infinity(test: OutputPassivity, has_slope_there: bool) -> SprVerdict | None:
@@ -151,6 +158,6 @@ def _certificate(G: Realization, discrete: bool, test: InputPassivity | OutputPa
     form, size = dissipation(G, discrete, storage, storage)
     states = np.s_[: G.order, : G.order]
     is_strict = max(excess(-storage, np.abs(storage)), excess(form[states], size[states])) < 0
-    if not is_strict or excess(form, size) > 1e-9:
+    if not is_strict or excess(form, size) > _KYP_ROUNDING:
         raise LinAlgError("the KYP matrix does not satisfy its inequalities")
     return 2 * storage

@@ -17,6 +17,14 @@ from ctrlx_spr.filters import MAX_DEGREE, Filter
 _MOST_ROUNDS = 40
 _FIRST_FREQUENCIES = 150
 _TOL = 1e-4
+# The finest tolerance that HiGHS takes.
+_LP_TOL = 1e-10
+# A first filter with less room than this is inside the cone by rounding alone.
+_NO_ROOM = 1e-11
+# A combination of coefficients that changes b by less than this share is left out.
+_RANK = 1e-14
+# The basis is orthogonal and b is of size 1, so this only keeps the program bounded.
+_LARGEST = 1e6
 
 
 def least_degree(family: Family, budget: Budget, start: int = 0) -> Filter | None:
@@ -70,7 +78,7 @@ def _exchange(candidate: Filter, budget: Budget, optimize: bool) -> tuple[float,
         room, den = _widest(
             candidate.columns(omega) / size[:, None], family.band(omega), best[0] if best else 0
         )
-        if room <= (_TOL * best[0] if best else 1e-11):
+        if room <= (_TOL * best[0] if best else _NO_ROOM):
             break
         candidate = candidate._replace(den=den)
         slack, where = candidate.least_slack()
@@ -97,7 +105,7 @@ def _widest(columns: Array, band: tuple[Array, Array], margin: float) -> tuple[f
     U, values, Vt = np.linalg.svd(
         np.vstack([columns.real, columns.imag]) * units, full_matrices=False
     )
-    kept = values > 1e-14 * values[0]
+    kept = values > _RANK * values[0]
     basis = (U[: len(columns), kept] + 1j * U[len(columns) :, kept]) * np.sqrt(len(columns))
     sides = np.vstack(
         [(basis * np.exp(-1j * phase)).real for phase in (low - margin, high + margin)]
@@ -109,10 +117,10 @@ def _widest(columns: Array, band: tuple[Array, Array], margin: float) -> tuple[f
         b_ub=np.zeros(len(sides)),
         A_eq=[np.append(size, 0)],
         b_eq=[1],
-        bounds=[(-1e6, 1e6)] * len(size) + [(None, None)],
+        bounds=[(-_LARGEST, _LARGEST)] * len(size) + [(None, None)],
         options={
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
+            "primal_feasibility_tolerance": _LP_TOL,
+            "dual_feasibility_tolerance": _LP_TOL,
             "time_limit": 60,
         },
     )

@@ -12,7 +12,13 @@ from ctrlx.errors import NumericalError
 from ctrlx.extending import Realization, result, single_threaded
 from ctrlx.numerics import bilinear
 from ctrlx.numerics.minimal.realization import minimal_realization
-from ctrlx.numerics.passivity import Index, InputPassivity, OutputPassivity, typical_rate
+from ctrlx.numerics.passivity import (
+    AT_NYQUIST,
+    Index,
+    InputPassivity,
+    OutputPassivity,
+    typical_rate,
+)
 from ctrlx.numerics.statespace import total
 from ctrlx.systems import SystemLike
 from ctrlx_spr.immittance import Immittance, as_transfer_function, immittance
@@ -82,5 +88,5 @@ def _output_index(parts: Immittance) -> Index:
     index = OutputPassivity(minimal_realization(image, True), True).index
     angle = index.frequency
     return index._replace(
-        frequency=math.inf if angle > np.pi - 1e-12 else rate * math.tan(angle / 2)
+        frequency=math.inf if angle > np.pi - AT_NYQUIST else rate * math.tan(angle / 2)
     )

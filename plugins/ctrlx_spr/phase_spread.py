@@ -15,6 +15,8 @@ from ctrlx.numerics.linalg import Array
 from ctrlx_spr.family import Family, family_of
 
 _MOST_LINES = 64
+# The spread is compared with π, so it is found to nearly all digits.
+_PEAK_TOL = 1e-13
 
 
 @result("ctrlx_spr.PhaseSpread")
@@ -60,7 +62,7 @@ def phase_spread(corners: ArrayLike, dt: float | None = 0) -> PhaseSpread:
     """
     family = family_of(corners, dt)
     spread, omega = climb(
-        lambda w: np.diff(family.band(w), axis=0)[0], family.grid(), 1e-13, summits=8
+        lambda w: np.diff(family.band(w), axis=0)[0], family.grid(), _PEAK_TOL, summits=8
     )
     return PhaseSpread(spread, float(family.in_radians_per_second(omega)), family)
 

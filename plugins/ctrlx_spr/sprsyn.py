@@ -16,6 +16,9 @@ from ctrlx_spr.family import Family, family_of
 from ctrlx_spr.filters import MAX_DEGREE, Filter
 from ctrlx_spr.phase_spread import draw_phases
 
+# A polynomial whose value falls to this share of its coefficients has few digits left there.
+_LOST = 1e-12
+
 
 @result("ctrlx_spr.SprFilter")
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ def _refusal(
             return InfeasibleError(
                 f"degree={degree} is too low for method={method!r}; use method='optimal'"
             )
-    if family.discrete and family.gain(family.grid()).min() < 1e-12 * np.abs(family.rows).max():
+    if family.discrete and family.gain(family.grid()).min() < _LOST * np.abs(family.rows).max():
         return NumericalError(
             "no filter passed its proof, as the roots are so crowded that coefficients in z cannot "
             "hold one; sample more slowly, or design in continuous time"

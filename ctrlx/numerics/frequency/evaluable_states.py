@@ -20,6 +20,8 @@ _HARMLESS_SPREAD = 1e4
 # An error below this share of the gain is not worth other states, nor is a gain below this factor.
 _GOOD, _WORTHWHILE = 1e-8, 4.0
 _POINTS = 6
+# A pole below this share of the fastest is an integrator, and sets no frequency to test at.
+_AT_ORIGIN = 1e-9
 
 
 def evaluable(system: Realization, discrete: bool) -> Realization:
@@ -45,7 +47,7 @@ def evaluable(system: Realization, discrete: bool) -> Realization:
 def _points(A: Array, discrete: bool) -> Array:
     sizes = np.abs(as_continuous(eigenvalues(A), discrete))
     high = min(largest(sizes), 3 if discrete else np.inf) or 1.0
-    low = sizes[sizes > 1e-9 * high].min(initial=high)
+    low = sizes[sizes > _AT_ORIGIN * high].min(initial=high)
     return boundary_points(np.geomspace(low / 3, high, _POINTS) * (1 - 0.013j), discrete)
 
 

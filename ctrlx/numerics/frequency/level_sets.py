@@ -15,6 +15,13 @@ from ctrlx.numerics.linalg import (
 )
 from ctrlx.numerics.statespace import Realization
 
+# The Hamiltonian inverts I - D'D. With the level this close to ‖D‖, the pencil is used instead.
+_NEAR_FEEDTHROUGH = 1e-6
+# An eigenvalue is returned if it is within this share of its size from the axis,
+_NEAR_AXIS = 0.1
+# or within this share of the largest.
+_ROOT_ROUNDING = 1e-12
+
 
 def crossings(system: Realization, level: float) -> Array:
     """Frequencies that include all at which `level` is a singular value of the continuous G.
@@ -25,9 +32,9 @@ def crossings(system: Realization, level: float) -> Array:
     A, B, C, D = system
     root = np.sqrt(level)
     unit = Realization(A, B / root, C / root, D / level)
-    well_posed = abs(1 - spectral_norm(unit.D)) > 1e-6
+    well_posed = abs(1 - spectral_norm(unit.D)) > _NEAR_FEEDTHROUGH
     roots = eigenvalues(_hamiltonian(unit)) if well_posed else _pencil_roots(unit)
-    near = np.abs(roots.real) <= 0.1 * np.abs(roots) + 1e-12 * largest(roots)
+    near = np.abs(roots.real) <= _NEAR_AXIS * np.abs(roots) + _ROOT_ROUNDING * largest(roots)
     return np.unique(np.abs(roots[near].imag))
 
 

@@ -24,10 +24,16 @@ from ctrlx.numerics.statespace import Realization, balanced
 _MOST_LEVELS = 40
 # Beyond this spread of the poles, slow crossings are also sought on G(1/s).
 _STIFF = 1e6
+# If the fast response differs from LU's by more than this share at its peak, LU sweeps again.
+_SWEEP_ERROR = 1e-6
 
 
 def hinf_norm(system: Realization, discrete: bool, tol: float = 1e-8) -> tuple[float, float]:
-    """The H∞ norm and its frequency (per sample if discrete); (inf, NaN) if unstable."""
+    """The H∞ norm to the share `tol`, and its frequency; (inf, NaN) if the system is unstable.
+
+    The frequency is in radians per sample if `discrete`. Raises `NumericalError` if no value passes
+    its check.
+    """
     try:
         response = Response(balanced(system), discrete)
         if not is_stable(response.system.A, discrete, response.poles):
@@ -77,7 +83,7 @@ def swept_peak(response: Response, omega: Array, tol: float) -> tuple[float, flo
 
     estimate, where = climb(lambda w: largest_singular_values(response(w)), omega, tol)
     gain = float(exact(np.array([where]))[0])
-    if not abs(gain - estimate) <= 1e-6 * gain:
+    if not abs(gain - estimate) <= _SWEEP_ERROR * gain:
         gain, where = climb(exact, omega, tol)
     if not np.isfinite(gain):
         raise LinAlgError("the frequency response has overflowed")

@@ -16,6 +16,8 @@ Curve: TypeAlias = Callable[[Array], Array]
 # Above this order LU is too slow to be preferred for differences within its own noise.
 _MOST_STATES_BY_LU = 150
 _FLANKS = np.array([-4, -1.5, -0.6, 0, 0.6, 1.5, 4])
+# Two frequencies this close, relatively, differ by rounding.
+_SAME_FREQUENCY = 1e-13
 
 
 def boundary_points(omega: Array, discrete: bool) -> Array:
@@ -172,7 +174,9 @@ def _in_batches(route: Curve, entries_per_point: int) -> Curve:
 def distinct(omega: Array) -> Array:
     """Sorted frequencies without near repeats, which would pinch a peak's bracket."""
     omega = np.sort(omega)
-    return np.compress(np.concatenate([[True], np.diff(omega) > 1e-13 * omega[1:]]), omega)
+    return np.compress(
+        np.concatenate([[True], np.diff(omega) > _SAME_FREQUENCY * omega[1:]]), omega
+    )
 
 
 def climb(curve: Curve, omega: Array, tol: float, summits: int = 3) -> tuple[float, float]:

@@ -35,6 +35,8 @@ _LOOSEST_COUPLING = 1e-2
 # that is left double costs more, as no controller can stabilize it. This is only for equal poles:
 # of two that differ by as much, a controller would stabilize only one.
 _LAST_RESORT = 1e-4
+# Rounding parts a double pole by this share of A's entries, and its halves must stay together.
+_CLUSTER = 1e-8
 
 
 def staircase_by_clusters(A: Array, B: Array, C: Array, tol: float) -> tuple[Array, Array, Array]:
@@ -47,7 +49,7 @@ def staircase_by_clusters(A: Array, B: Array, C: Array, tol: float) -> tuple[Arr
     if len(A) < 2:
         return A, B, C
     T, U, _ = real_schur(A)
-    T, basis, sizes = slicot.block_diagonalize(T, U, 1e-8 * largest(T) or 1.0)
+    T, basis, sizes = slicot.block_diagonalize(T, U, _CLUSTER * largest(T) or 1.0)
     reached, seen = solve(basis, B), C @ basis
     parts = []
     for end, size in zip(np.cumsum(sizes), sizes, strict=True):
@@ -79,7 +81,7 @@ def modal_form(system: Realization) -> Realization:
         return system
     A, B, C, D = balanced(system)
     T, U, _ = real_schur(A)
-    T, basis, _ = slicot.block_diagonalize(T, U, 1e-8 * largest(T) or 1.0)
+    T, basis, _ = slicot.block_diagonalize(T, U, _CLUSTER * largest(T) or 1.0)
     return balanced(Realization(T, solve(basis, B), C @ basis, D))
 
 

@@ -36,6 +36,8 @@ _BELOW, _ABOVE = 1e-2, 3.0
 _DEPTHS = 10.0 ** np.arange(-9, -2, 2)
 # Relative distances at which a resonance is probed, down to its own damping.
 _FLANKS = np.array([1e-7, 1e-4, 1e-2])
+# Combinations of states that show by less than this share are not fitted.
+_RANK = 1e-13
 
 
 class Reference:
@@ -134,7 +136,7 @@ def _with_fitted_inputs(
         rows = np.vstack([rows.real, rows.imag])
         require_finite(rows)
         units = power_of_two(np.abs(rows[:, :-1]).max(axis=0))
-        B[:, j] += np.linalg.lstsq(rows[:, :-1] / units, rows[:, -1], rcond=1e-13)[0] / units
+        B[:, j] += np.linalg.lstsq(rows[:, :-1] / units, rows[:, -1], rcond=_RANK)[0] / units
     return G._replace(B=B)
 
 

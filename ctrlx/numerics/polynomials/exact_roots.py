@@ -15,6 +15,8 @@ from ctrlx.numerics.polynomials import exact
 _MOST_STEPS = 60
 # A root this close to the real axis, relatively, is on it but for the last step's rounding.
 _REAL = 1e-13
+# A relative nudge parts equal guesses, and lets two real ones become a pair or the reverse.
+_NUDGE = 1e-9
 
 
 def root_scales(p: Sequence[int]) -> Array:
@@ -86,8 +88,7 @@ def _simple_roots(p: Sequence[int]) -> Array:
 def _polished(p: Sequence[int], start: Array) -> Array:
     """Aberth's iteration: Newton's step on the exact p, with each root repelled by the others."""
     slope, count = exact.derivative(p), len(start)
-    # A nudge parts equal guesses, and lets two real ones become a pair or the reverse.
-    found = start * (1 + 1e-9 * np.exp(1j * np.arange(1, count + 1)))
+    found = start * (1 + _NUDGE * np.exp(1j * np.arange(1, count + 1)))
     moving = np.arange(count)
     for _ in range(_MOST_STEPS):
         newton = np.array([exact.ratio_at(p, slope, x) for x in found[moving]], complex)

@@ -17,6 +17,8 @@ _BATCH = 20_000
 _HALVINGS = 4
 # The ends of an interval are computed roots, so it is widened by this much.
 _SLACK = 1e-7
+# The error of a Bernstein coefficient, as a share of the terms that it is the sum of.
+_ROUNDING = 1e-13
 
 
 def crossing_edges(rows: Array) -> Iterator[tuple[int, int]]:
@@ -55,7 +57,7 @@ def _doubtful(even: Array, odd: Array, i: Array, j: Array, low: Array, high: Arr
     for _ in range(_HALVINGS):
         powers = high[:, None] ** np.arange(degree + 1)
         control = _bernstein(cross[edges] * powers, low / high)
-        noise = 1e-13 * (size[edges] * powers).sum(axis=1)
+        noise = _ROUNDING * (size[edges] * powers).sum(axis=1)
         unclear = (control.min(axis=0) <= noise) & (control.max(axis=0) >= -noise)
         edges, low, high = edges[unclear], low[unclear], high[unclear]
         middle = np.sqrt(low * high)

@@ -16,6 +16,9 @@ from ctrlx.numerics.linalg import (
     reorder_schur,
 )
 
+# Only eigenvalues within this share of the largest from the axis are searched for a mirror image.
+_NEAR_AXIS = 1e-6
+
 
 class AxisEigenvalues(LinAlgError):
     """The Hamiltonian has eigenvalues on the imaginary axis, as far as rounding shows."""
@@ -86,7 +89,7 @@ def axis_eigenvalues(roots: Array) -> Array:
     off it has none.
     """
     on_axis = np.zeros(len(roots), bool)
-    near = np.flatnonzero(np.abs(roots.real) <= 1e-6 * largest(roots))
+    near = np.flatnonzero(np.abs(roots.real) <= _NEAR_AXIS * largest(roots))
     if len(near):
         mismatch = np.abs(roots[near, None] + roots.conj()).min(axis=1)
         offset = np.abs(roots[near].real)

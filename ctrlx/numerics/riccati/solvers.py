@@ -7,6 +7,9 @@ from ctrlx.numerics import slicot
 from ctrlx.numerics.linalg import Array, block, require_finite, solve, solve_right, symmetric_part
 from ctrlx.numerics.riccati.hamiltonian import stable_subspace
 
+# Inverting an R of this condition still leaves ten digits, which Newton's steps restore.
+_SAFE_CONDITION = 1e6
+
 
 def without_cross_term(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tuple[Array, ...]:
     """A, G and Q of the same continuous equation, written A'X + XA - XGX + Q = 0."""
@@ -16,7 +19,7 @@ def without_cross_term(A: Array, B: Array, Q: Array, R: Array, S: Array) -> tupl
 
 def by_slycot(A: Array, B: Array, Q: Array, R: Array, S: Array, discrete: bool) -> Array:
     """SLICOT's Schur method where R can be inverted safely, and its QZ method elsewhere."""
-    if discrete or np.linalg.cond(R) > 1e6:
+    if discrete or np.linalg.cond(R) > _SAFE_CONDITION:
         return slicot.riccati_pencil(A, B, Q, R, S, discrete)
     return slicot.riccati_schur(*without_cross_term(A, B, Q, R, S))
 

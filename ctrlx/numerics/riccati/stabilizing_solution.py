@@ -46,6 +46,18 @@ _MOST_NEWTON_STEPS = 30
 _MOST_SUSPECTS = 8
 # Rounding does not move even a triple pole this far off the boundary.
 _CLEAR_MARGIN = 1e-2
+# Below this error, a Newton step must halve it, or it is only stirring the rounding.
+_NEARLY_SOLVED = 1e-12
+# After a failure, a mode with a coupling below this is named as the cause.
+_NO_COUPLING = 1e-12
+# An eigenvalue α/β with both parts below this share is 0/0.
+_SINGULAR_PENCIL = 1e-13
+# Rounding moves a double root on the boundary by up to this share.
+_SUSPECT = 1e-7
+# A matrix is singular if changing its entries by the reciprocal of this share can make it so.
+_SINGULAR = 1e11
+# An X this large, in scaled units, comes from a basis that is singular but for rounding.
+_INFINITE = 1e14
 
 
 class Equation(NamedTuple):
@@ -173,7 +185,7 @@ def _refined(equation: Equation, X: Array, scale: Array) -> Array:
         if current.error <= EPS:
             break
         trial = _evaluate(equation, current.X + lyapunov(current.residual))
-        if not trial.error < (0.5 if current.error < 1e-12 else 1) * current.error:
+        if not trial.error < (0.5 if current.error < _NEARLY_SOLVED else 1) * current.error:
             break
         current = trial
         lyapunov = _stable_lyapunov(current.loop, equation.discrete)
@@ -272,7 +284,7 @@ def _refusal(equation: Equation, failures: dict[str, str]) -> CtrlxError:
 def _obstacle(equation: Equation) -> str | None:
     """Why there can be no stabilizing solution, if that can be told."""
     discrete = equation.discrete
-    if mode := unstabilizable_mode(equation.A, equation.B, discrete, 1e-12):
+    if mode := unstabilizable_mode(equation.A, equation.B, discrete, _NO_COUPLING):
         return f"B cannot move the mode {mode.describe(discrete)}; add an input that does"
     if _weighs_everything(equation):
         return None
@@ -280,15 +292,15 @@ def _obstacle(equation: Equation) -> str | None:
     if discrete:
         H, E = solvers.symplectic_pencil(A, B, Q, R, S)
         top, bottom = eigvals(H, E, homogeneous_eigvals=True)
-        if (np.abs(top) + np.abs(bottom)).min() <= 1e-13 * largest(top):
+        if (np.abs(top) + np.abs(bottom)).min() <= _SINGULAR_PENCIL * largest(top):
             return "R + B'XB is singular for every X; put a weight on every input"
         roots = top[bottom != 0] / bottom[bottom != 0]
-        critical = roots[np.abs(np.abs(roots) - 1) <= 1e-7]
+        critical = roots[np.abs(np.abs(roots) - 1) <= _SUSPECT]
     else:
         A, G, Q = solvers.without_cross_term(A, B, Q, R, S)
         H, E = block([[A, -G], [-Q, -A.T]]), np.eye(2 * len(A))
         roots = eigenvalues(H)
-        critical = roots[axis_eigenvalues(roots) | (np.abs(roots.real) <= 1e-7 * largest(H))]
+        critical = roots[axis_eigenvalues(roots) | (np.abs(roots.real) <= _SUSPECT * largest(H))]
     if (pole := _boundary_root(H, E, critical, discrete)) is not None:
         return (
             f"its closed loop would have a pole on the stability boundary, at "
@@ -321,7 +333,7 @@ def _boundary_root(H: Array, E: Array, suspects: Array, discrete: bool) -> compl
             sensitivity = largest(eigenvalues(np.abs(inverse) @ (np.abs(H) + np.abs(point * E))))
         except LinAlgError:
             return point
-        if sensitivity > 1e11:
+        if sensitivity > _SINGULAR:
             return point
     return None
 
@@ -337,4 +349,4 @@ def _solution_is_infinite(equation: Equation) -> bool:
         return not isinstance(error, AxisEigenvalues)
     except ValueError:  # SciPy could not reorder the pencil, which says nothing about X.
         return False
-    return largest(X) > 1e14
+    return largest(X) > _INFINITE

@@ -38,6 +38,8 @@ _SMALL_GAIN = 1e-6
 _CLOSE = 1e-2
 # A second attempt, from separate entries, takes a few seconds at this order.
 _MOST_STATES_BY_ENTRIES = 120
+# Rounding moves a double pole by its root, relative to the largest.
+_DOUBLE_POLE = 1e-7
 
 
 class Realized(NamedTuple):
@@ -218,8 +220,9 @@ def _with_cancelled_modes(
     kept, every = (poles_about_origin(G.A, discrete) for G in (system, whole))
 
     def count(roots: Array, pole: complex) -> int:
-        # Rounding moves a double pole by its root, relative to the largest.
-        return int((np.abs(roots - pole) <= 1e-7 * largest(every) + _CLOSE * abs(pole)).sum())
+        return int(
+            (np.abs(roots - pole) <= _DOUBLE_POLE * largest(every) + _CLOSE * abs(pole)).sum()
+        )
 
     def cancels(ratio: Ratio, pole: complex) -> bool:
         num, den = (exact.trimmed(p) for p in (ratio.shifted() if discrete else ratio))

@@ -9,12 +9,21 @@ from numpy.typing import ArrayLike
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.extending import Model, Plant, Realization, intake, read_only, result, single_threaded
+from ctrlx.extending import (
+    Model,
+    Plant,
+    Realization,
+    computed_system,
+    intake,
+    read_only,
+    result,
+    single_threaded,
+)
 from ctrlx.numerics.linalg import Array, eigenvalues, largest, power_of_two
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import state_balancing
-from ctrlx.systems import SystemLike, computed_system
+from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks, refusals
 
 

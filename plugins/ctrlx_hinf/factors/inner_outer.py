@@ -6,11 +6,11 @@ import control
 import numpy as np
 
 from ctrlx.errors import InfeasibleError
-from ctrlx.extending import Realization, intake, result, single_threaded
+from ctrlx.extending import Realization, computed_system, intake, result, single_threaded
 from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.linalg import eigenvalues
 from ctrlx.numerics.stability import format_pole, is_stable, margins
-from ctrlx.systems import SystemLike, computed_system
+from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.inner_completion import BoundaryZero, inner_factor, zero_refusal
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import InfeasibleError, NumericalError
-from ctrlx.extending import Realization, intake, result, single_threaded
+from ctrlx.extending import Realization, computed_system, intake, result, single_threaded
 from ctrlx.numerics.bilinear import to_continuous
 from ctrlx.numerics.linalg import Array, largest, real_schur, reorder_schur, solve_right
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.statespace import state_balancing
-from ctrlx.systems import SystemLike, computed_system
+from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.coprime import require_stabilizable
 

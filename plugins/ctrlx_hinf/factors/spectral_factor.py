@@ -5,7 +5,7 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InfeasibleError
-from ctrlx.extending import Realization, intake, single_threaded
+from ctrlx.extending import Realization, computed_system, intake, single_threaded
 from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.frequency.norms import peak_gain
 from ctrlx.numerics.frequency.response import Response
@@ -13,7 +13,7 @@ from ctrlx.numerics.hankel import hankel_balanced, split
 from ctrlx.numerics.linalg import solve
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.statespace import balanced, product
-from ctrlx.systems import SystemLike, computed_system
+from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks
 
 # gamma may be very close to the norm, and must still be told from it.

@@ -11,13 +11,22 @@ import control
 import numpy as np
 
 from ctrlx.errors import InfeasibleError
-from ctrlx.extending import Model, Plant, Realization, intake, partition, result, single_threaded
+from ctrlx.extending import (
+    Model,
+    Plant,
+    Realization,
+    computed_system,
+    intake,
+    partition,
+    result,
+    single_threaded,
+)
 from ctrlx.numerics import slicot
 from ctrlx.numerics.linalg import Array, eigenvalues, solve, solve_right
 from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.statespace import close_loop, product
 from ctrlx.storage import stored
-from ctrlx.systems import SystemLike, computed_system
+from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks, refusals
 from ctrlx_hinf.factors.inner_completion import BoundaryZero, Inner, inner_factor, zero_refusal
 from ctrlx_hinf.model_matching.youla import Parts, youla_parts

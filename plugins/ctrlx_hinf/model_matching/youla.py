@@ -14,6 +14,7 @@ from ctrlx.extending import (
     Model,
     Plant,
     Realization,
+    computed_system,
     intake,
     partition,
     read_only,
@@ -25,7 +26,7 @@ from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.stability import is_stable
 from ctrlx.numerics.statespace import close_loop, static
 from ctrlx.storage import stored
-from ctrlx.systems import SystemLike, computed_system, numbered
+from ctrlx.systems import SystemLike, numbered
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.coprime import stabilizing_gains
 from ctrlx_hinf.q_parameter import stable_parameter

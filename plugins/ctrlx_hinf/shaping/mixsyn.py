@@ -7,12 +7,20 @@ import numpy as np
 from ctrlx import arguments
 from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InfeasibleError
-from ctrlx.extending import Budget, Model, Plant, Realization, Synthesis, single_threaded
+from ctrlx.extending import (
+    Budget,
+    Model,
+    Plant,
+    Realization,
+    Synthesis,
+    computed_system,
+    single_threaded,
+)
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, largest, real_schur, reorder_schur
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.stability import format_pole, is_stable, margins
 from ctrlx.numerics.statespace import balanced, close_loop, product, static
-from ctrlx.systems import SystemLike, computed_system, matrices_of
+from ctrlx.systems import SystemLike, matrices_of
 from ctrlx_hinf import checks
 from ctrlx_hinf.shaping.augw import mixed_sensitivity_parts, mixed_sensitivity_plant
 from ctrlx_hinf.shaping.weighting import Weight

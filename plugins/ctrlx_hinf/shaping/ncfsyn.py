@@ -11,11 +11,20 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments, designs, plotting
 from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InfeasibleError, InputError, NumericalError
-from ctrlx.extending import Budget, Model, Plant, Realization, Synthesis, result, single_threaded
+from ctrlx.extending import (
+    Budget,
+    Model,
+    Plant,
+    Realization,
+    Synthesis,
+    computed_system,
+    result,
+    single_threaded,
+)
 from ctrlx.numerics.frequency.response import Response, boundary_points, respond
 from ctrlx.numerics.linalg import eigenvalues
 from ctrlx.numerics.statespace import balanced, product
-from ctrlx.systems import SystemLike, computed_system, matrices_of, numbered
+from ctrlx.systems import SystemLike, matrices_of, numbered
 from ctrlx_hinf import refusals
 from ctrlx_hinf.factors.lncf_rncf import graph_solution
 from ctrlx_hinf.shaping.ncfmargin import four_disturbances

@@ -6,9 +6,9 @@ import control
 import numpy as np
 
 from ctrlx.errors import InputError
-from ctrlx.extending import Realization, single_threaded
+from ctrlx.extending import Realization, computed_system, single_threaded
 from ctrlx.numerics.statespace import diagonal, product, static
-from ctrlx.systems import SystemLike, computed_system, numbered
+from ctrlx.systems import SystemLike, numbered
 from ctrlx_hinf.shaping.weighting import (
     Weight,
     input_names,

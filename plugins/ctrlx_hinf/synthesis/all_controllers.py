@@ -13,13 +13,14 @@ from ctrlx.extending import (
     Plant,
     Realization,
     checked_loop,
+    computed_system,
     hinf_norm,
     result,
     single_threaded,
 )
 from ctrlx.numerics.statespace import balanced, close_loop, diagonal, product, static
 from ctrlx.storage import stored
-from ctrlx.systems import Names, SystemLike, computed_system, numbered
+from ctrlx.systems import Names, SystemLike, numbered
 from ctrlx_hinf.q_parameter import free_parameter
 
 # The central controller may reach its level exactly, so a loop may pass it by this share.
