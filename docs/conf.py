@@ -3,6 +3,7 @@
 import inspect
 import typing
 
+from sphinx import addnodes
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
@@ -88,7 +89,11 @@ class Results(SphinxDirective):
             lines += _entry(
                 name, cls, ":members:", ":undoc-members:", ":inherited-members: tuple, dict"
             )
-        return self.parse_text_to_nodes("\n".join(lines))
+        nodes = self.parse_text_to_nodes("\n".join(lines))
+        # A class may move, so its module is not shown as if it could be imported from there.
+        for module in [found for node in nodes for found in node.findall(addnodes.desc_addname)]:
+            module.parent.remove(module)
+        return nodes
 
 
 def _drop_field_aliases(app, what, name, target, options, lines):

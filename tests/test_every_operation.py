@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import ctrlx
+from stored_samples import modules_named
 
 OPERATIONS = {e.name: e for info in ctrlx.list_plugins().values() for e in info.exports}
 KINDS = {
@@ -62,6 +63,8 @@ def test_an_answer_prints_and_pickles_and_a_refusal_is_ours(name, kind):
     assert str(answer)
     # python-control's own systems hold lambdas.
     assert isinstance(answer, ct.LTI) or type(pickle.loads(pickle.dumps(answer))) is type(answer)
+    if not isinstance(answer, ct.LTI | Exception):
+        assert modules_named(pickle.dumps(answer)) <= {"ctrlx.storage"}
     assert repr(given) == before
 
 

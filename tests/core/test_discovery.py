@@ -87,4 +87,60 @@ def test_the_example_plugin_installs_and_passes_its_own_tests(tmp_path):
     assert [float(number) for number in printed] == pytest.approx([20, 2])
     shutil.copy(source / "test_peak.py", tmp_path)
     done = python("-m", "pytest", "test_peak.py", path=tmp_path / "site", cwd=tmp_path)
-    assert "2 passed" in done.stdout
+    assert "4 passed" in done.stdout
+
+
+NEWER_CONTROL = """
+import control
+theirs = lambda self: "theirs"
+control.StateSpace.hinfnorm = control.LTI.mixsyn = control.LinearICSystem.tune = theirs
+control.StateSpace.fine = theirs
+import ctrlx, ctrlx_hinf
+G, T = control.ss(-1, 1, 2, 0), control.tf(2, [1, 1])
+assert G.hinfnorm() == G.mixsyn() == T.mixsyn() == "theirs"
+assert round(ctrlx.hinfnorm(G).gain) == round(T.hinfnorm().gain) == 2
+assert ctrlx.mixsyn(G, 1, 1).gamma > 0 and control.StateSpace.tune is ctrlx.tune
+ctrlx.unregister("hinf")
+assert G.mixsyn() == "theirs"
+ctrlx.register(ctrlx_hinf, "hinf")
+print(*ctrlx.__all__)
+print(ctrlx.list_plugins())
+"""
+
+
+def test_a_later_python_control_keeps_its_methods_and_costs_ctrlx_nothing(site, tmp_path):
+    names, listing = python("-c", NEWER_CONTROL, path=site, cwd=tmp_path).stdout.split("\n", 1)
+    assert set(names.split()) == {*ctrlx.__all__, "who"}
+    assert "has them: StateSpace.mixsyn, TransferFunction.mixsyn" in listing
+    assert "e_fine FAILED: plugin 'e_fine': the name fine belongs to control" in listing
+
+
+RELOAD = """
+import importlib, sys, warnings, control, ctrlx
+ctrlx.unregister("spr")
+state = lambda: (list(ctrlx.__all__), repr(ctrlx.list_plugins()), list(sys.meta_path))
+before = state()
+with warnings.catch_warnings(action="error"):
+    importlib.reload(ctrlx)
+assert state() == before
+for name in [name for name in sys.modules if name.startswith("ctrlx")]:
+    del sys.modules[name]
+import ctrlx
+print(control.StateSpace.hinfsyn is ctrlx.hinfsyn, control.StateSpace.minimal is ctrlx.minimal)
+"""
+
+
+def test_a_reload_changes_nothing_and_a_fresh_import_renews_the_methods(site, tmp_path):
+    assert python("-c", RELOAD, path=site, cwd=tmp_path).stdout.split() == ["True", "True"]
+
+
+def test_the_listing_has_every_operation(tmp_path):
+    words = python("-m", "ctrlx", cwd=tmp_path).stdout.replace(",", " ").split()
+    registry = {"register", "unregister", "list_plugins", "hookimpl", "Export", "__version__"}
+    missing = {name for name in ctrlx.__all__ if not name.endswith(("Error", "Warning"))} - {*words}
+    assert missing == registry
+
+
+def test_uncertain_models_need_no_plugin(tmp_path):
+    code = "import ctrlx; print(ctrlx.utf(ctrlx.ureal('k', 2), [1, 1]).nominal.dcgain())"
+    assert float(python("-c", code, cwd=tmp_path, CTRLX_DISABLE_PLUGINS="realssv").stdout) == 2

@@ -124,3 +124,25 @@ def test_a_realizer_that_drops_real_states_is_caught():
     registered = testing.registered(plugin(ctrlx_realizers=lambda: realizers), "chopper")
     with registered, pytest.raises(ctrlx.NumericalError, match="different frequency response"):
         testing.random_system(3, rng=0).minimal(method="chop")
+
+
+def twice(hook, first, second):
+    marked = ctrlx.hookimpl(specname=hook)
+    return types.SimpleNamespace(ctrlx_a=marked(lambda: first), ctrlx_b=marked(lambda: second))
+
+
+def test_every_implementation_of_a_hook_counts():
+    exports = [ctrlx.Export(named("first"))], ctrlx.Export(named("second"))
+    with testing.registered(twice("ctrlx_exports", *exports)) as name:
+        assert [export.name for export in ctrlx.list_plugins()[name].exports] == ["first", "second"]
+    with testing.registered(twice("ctrlx_realizers", {"a": print}, {"b": print})) as name:
+        assert list(ctrlx.list_plugins()[name].realizers) == ["a", "b"]
+
+
+def test_two_implementations_may_not_give_one_name_and_neither_may_be_unmarked():
+    with pytest.raises(ctrlx.PluginError, match="routine 'a' twice"):
+        ctrlx.register(twice("ctrlx_realizers", {"a": print}, {"a": repr}))
+    unmarked = twice("ctrlx_exports", [], [])
+    unmarked.ctrlx_exports = lambda: []
+    with pytest.raises(ctrlx.PluginError, match="lacks the decorator"):
+        ctrlx.register(unmarked)

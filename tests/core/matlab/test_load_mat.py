@@ -12,6 +12,7 @@ from scipy import io, sparse
 import ctrlx
 from ctrlx import CtrlxWarning, InputError
 from ctrlx.matlab import files
+from helpers import python
 
 A = np.array([[-1.0, 2], [0, -3]])
 B = np.array([[1.0, 0], [1, 2]])
@@ -280,3 +281,27 @@ def test_an_unknown_data_type_is_damage(tmp_path):
     path.write_bytes(path.read_bytes().replace(doubles, bytes([99]) + doubles[1:]))
     with pytest.raises(ctrlx.InputError, match="damaged"):
         ctrlx.load_mat(path)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_unreadable_variable_is_damage_though_warnings_are_off(path, monkeypatch):
+    def fail(*_):
+        raise io.matlab.MatReadError("no such class")
+
+    io.savemat(path, ABC)
+    monkeypatch.setattr("scipy.io.matlab._mio5.MatFile5Reader.read_var_array", fail)
+    with pytest.raises(InputError, match="variable A is unreadable: no such class"):
+        ctrlx.load_mat(path)
+
+
+KEPT_OPTION = """
+import sys, warnings, ctrlx, pandas
+with warnings.catch_warnings(action="ignore"):
+    pandas.options.future.infer_string = False
+print(*ctrlx.load_mat(sys.argv[1]), pandas.Series(["a"]).dtype)
+"""
+
+
+def test_mat_io_s_import_leaves_pandas_as_it_was_and_is_silent(path):
+    matio.save_to_mat(str(path), {"G": ss()}, version="v7")
+    assert python("-W", "error", "-c", KEPT_OPTION, path, cwd=path.parent).stdout == "G object\n"

@@ -18,6 +18,15 @@ def test_a_seed_gives_one_result_at_any_n_jobs():
     assert tuned(n_jobs=2) == tuned(n_jobs=1)
 
 
+# Python 3.12 warns of any fork in a process with threads, which is how that back end works.
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_so_does_any_back_end_even_with_a_lambda(backend):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        shared = tuned()
+    assert shared == tuned(n_jobs=1)
+
+
 def test_a_dask_cluster_gives_that_result_too():
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -2,6 +2,7 @@ import itertools
 import os
 import subprocess
 import sys
+import types
 
 import control as ct
 import numpy as np
@@ -59,6 +60,14 @@ def test_hinfstruct_gives_the_worst_plants_gamma():
     worst = max(ct.linfnorm(P.usubs({"a": x}).lft(K))[0] for x in np.linspace(-1, 1, 21))
     assert gamma == pytest.approx(worst, rel=1e-5)
     assert info.margin.lower >= 1
+
+
+def test_only_an_uncertain_system_is_taken_for_one():
+    lookalike = types.SimpleNamespace(usubs=0, lftdata=0, feedback=0, parameters=0)
+    with pytest.raises(ctrlx.InputError, match="real numbers"):
+        ctrlx.stabilize(lookalike, 1)
+    with pytest.raises(ctrlx.InputError, match="G is a polynomial"):
+        ctrlx.stabilize(ctrlx.upoly([1, ctrlx.ureal("a", 2)]), 1)
 
 
 def test_a_list_of_plants_needs_no_realssv():

@@ -1,0 +1,139 @@
+"""One of everything that a user can store, and the writer of the files in tests/core/stored.
+
+``python tests/support/stored_samples.py FILE`` stores them with the ctrlx that is installed. A file
+stands for what users have on their disks, so it is never written again: add another.
+"""
+
+import dataclasses
+import io
+import pickle
+import sys
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import control as ct
+import numpy as np
+
+import ctrlx
+
+s = ct.tf("s")
+
+
+def designs():
+    G = ct.ss(200 / (10 * s + 1) / (0.05 * s + 1), inputs="volts", outputs="speed")
+    W, unstable = ctrlx.makeweight(100, 2, 0.5), (s + 3) / (s - 1)
+    P, sampled = G.augw(W, 0.1), G.sample(1e-2).augw(W.sample(1e-2, "tustin"), 0.1)
+    return {
+        "hinfnorm": G.hinfnorm(),
+        "hinfsyn": sampled.hinfsyn(1, 1),
+        "mixsyn": G.mixsyn((0.5 * s + 1) / s, 0.1),
+        "ncfsyn": G.ncfsyn(1 + 1 / s),
+        "ncfmargin": G.ncfmargin(0.1),
+        "reduce_controller": P.reduce_controller(P.hinfsyn(1, 1).K, order=2),
+        "youla": P.youla(1, 1),
+        "poles": P.youla(1, 1).poles(),
+        "fourblock": ct.ss(unstable).sample(0.1).augw(1, 1).fourblock(1, 1),
+        "twoblock": ctrlx.twoblock(unstable, 1 / (s + 1)),
+        "nehari": unstable.nehari(),
+        "coprime": G.coprime(),
+        "lncf": G.lncf(),
+        "inner_outer": ((s - 2) / (s + 1)).inner_outer(),
+    }
+
+
+def uncertain_models():
+    k, a = ctrlx.ureal("k", 2, percent=20), ctrlx.ureal("a", 1, range=(0.5, 2))
+    loop = (k / ((s + a) * (s + 1) ** 2)).feedback()
+    return {
+        "ureal": a,
+        "expression": k / (1 + a) + a**2,
+        "upoly": (s + a) * (s + k),
+        "utf": ctrlx.utf(k, [1, a]),
+        "uss": loop,
+        "lftdata": loop.lftdata(),
+        "robstab": loop.robstab(),
+        "realmu": loop.realmu(omega=[0.5, 2]),
+    }
+
+
+def passivity():
+    lag, corners = ct.tf([1, 0.5], [1, -0.4], 0.1), [[1, 2, 1], [1, 3, 4]]
+    return {
+        "polytope_stability": ctrlx.polytope_stability([[1, 1], [1, -1]]),
+        "isspr": (1 / (s + 1)).isspr(),
+        "passivity_index": lag.passivity_index(),
+        "phase_spread": ctrlx.phase_spread(corners),
+        "sprsyn": ctrlx.sprsyn(corners),
+        "picoeffs": lag.picoeffs(),
+        "ispisharing": lag.ispisharing(lag.picoeffs()),
+        "pifrontier": lag.pifrontier(),
+        "pistable": lag.pistable((0, 1)),
+    }
+
+
+def tuning():
+    region = ctrlx.HalfPlane(-0.05) & ctrlx.Sector(0.1) & ctrlx.Parabola(0, 0.01) & ctrlx.Disk(50)
+    gain = ctrlx.GainGoal("S", 2 * (s + 1) / (s + 2), band=(1, 100))
+    G = ctrlx.ureal("k", 1, percent=10) / (s + 1) ** 2
+    return {
+        "gain goal": gain,
+        "step goal": ctrlx.StepGoal("T", upper=[(0, 10, 1.2)], outputs=0),
+        "impulse goal": ctrlx.ImpulseGoal("KS", 5),
+        "region": region,
+        "tunable": ctrlx.tunable(1 / (s + 1), free={"A": False}),
+        "tunable_pid": ctrlx.tunable_pid(1, 2, 3),
+        "tunable_from": ctrlx.tunable_from(np.diag, [1, 2]),
+        "modified_nyquist": G.nominal.modified_nyquist(region),
+        "tune": ctrlx.tune(G, ctrlx.tunable_pid(), subject_to=gain, region=region, starts=1),
+    }
+
+
+def samples():
+    return designs() | uncertain_models() | passivity() | tuning()
+
+
+def contents(value, path=""):
+    """All the data in a value, private fields too, as plain Python by the path that leads there."""
+    if isinstance(value, np.ndarray | np.generic):
+        return {path: repr(value.tolist())}
+    if (parts := parts_of(value)) is None:
+        return {path: getattr(value, "__name__", None) or repr(value)}
+    found = (contents(part, f"{path}/{name}") for name, part in parts.items())
+    return {key: leaf for part in found for key, leaf in part.items()}
+
+
+def parts_of(value):
+    if isinstance(value, ct.LTI):
+        data = [*"ABCD", "state_labels"] if hasattr(value, "A") else ["num_list", "den_list"]
+        names = [*data, "dt", "input_labels", "output_labels"]
+    elif dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+    elif isinstance(value, tuple | list):
+        return dict(zip(getattr(value, "_fields", range(len(value))), value, strict=True))
+    elif isinstance(value, Mapping):
+        return value
+    elif hasattr(value, "usubs"):
+        kind = type(value)
+        names = [n for n in vars(value) if not isinstance(getattr(kind, n, 0), cached_property)]
+    else:
+        return None
+    return {name: getattr(value, name) for name in names}
+
+
+def modules_named(data):
+    """The modules that a pickle refers to."""
+    modules = set()
+
+    class Listing(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    Listing(io.BytesIO(data)).load()
+    return {module for module in modules if not module.startswith("numpy")}
+
+
+if __name__ == "__main__":
+    records = {name: (pickle.dumps(value, 4), contents(value)) for name, value in samples().items()}
+    Path(sys.argv[1]).write_bytes(pickle.dumps(records, 4))
