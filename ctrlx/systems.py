@@ -48,7 +48,7 @@ class Model:
 
     @property
     def period(self) -> float:
-        """Seconds per sample: 0 in continuous time, and 1 if the period is unspecified."""
+        """Seconds per sample. It is 0 in continuous time, and 1 if the period is unspecified."""
         return float(self.dt or 0)
 
     def system(self, matrices: Realization | None = None) -> control.StateSpace:

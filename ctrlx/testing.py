@@ -95,7 +95,7 @@ def check_operation(operation: Callable[..., Any], *args: Any, **options: Any) -
         operation(control.ss(np.nan, 1, 1, 0), *args, **options)
     except InputError:
         return
-    raise AssertionError("a system with NaN was accepted; pass it through ctrlx.systems.intake")
+    raise AssertionError("a system with NaN was accepted; pass it through ctrlx.extending.intake")
 
 
 def _check_call(operation: Callable[..., Any], system: Any, args: Any, options: Any) -> None:
@@ -110,7 +110,7 @@ def _check_call(operation: Callable[..., Any], system: Any, args: Any, options: 
             pickle.loads(pickle.dumps(found))
         except Exception as error:
             raise AssertionError(
-                "the result cannot be pickled; see ctrlx.results.result"
+                "the result cannot be pickled; see ctrlx.extending.result"
             ) from error
 
 

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from ctrlx.numerics import bilinear
 from ctrlx.numerics.frequency.level_sets import crossings
-from ctrlx.numerics.frequency.norms import between, hinf_norm
+from ctrlx.numerics.frequency.norms import STIFF, between, hinf_norm
 from ctrlx.numerics.frequency.response import Response, climb
 from ctrlx.numerics.hankel import sylvester
 from ctrlx.numerics.linalg import (
@@ -52,8 +52,6 @@ _AT_INFINITY = 1e-4
 _ZERO = 1e-14
 # With its rows scaled, a D of this condition counts as singular.
 _SINGULAR_CONDITION = 1e12
-# Beyond this spread of the poles, slow crossings are also sought on G(1/s).
-_STIFF = 1e6
 
 
 class Index(NamedTuple):
@@ -269,7 +267,7 @@ def _crossings(G: Realization, poles: Array, level: float, gain: float) -> Array
     A, B, C, D = G._replace(D=G.D + (gain - level) * one).inverse()
     cayley = Realization(A, B, -2 * gain * C, one - 2 * gain * D)
     omega = crossings(cayley, 1.0)
-    if largest(poles) > _STIFF * np.abs(poles).min():
+    if largest(poles) > STIFF * np.abs(poles).min():
         omega = np.append(omega, 1 / crossings(bilinear.reciprocal(cayley), 1.0))
     return np.compress(np.isfinite(omega), omega)
 

@@ -23,7 +23,7 @@ from ctrlx.numerics.statespace import Realization, balanced
 
 _MOST_LEVELS = 40
 # Beyond this spread of the poles, slow crossings are also sought on G(1/s).
-_STIFF = 1e6
+STIFF = 1e6
 # If the fast response differs from LU's by more than this share at its peak, LU sweeps again.
 _SWEEP_ERROR = 1e-6
 
@@ -103,11 +103,11 @@ def _continuous_views(response: Response) -> list[tuple[Realization, Curve]]:
     system, poles = response.system, response.poles
     if not response.discrete:
         views: list[tuple[Realization, Curve]] = [(system, lambda w: w)]
-        if largest(poles) > _STIFF * np.abs(poles).min():
+        if largest(poles) > STIFF * np.abs(poles).min():
             views.append((bilinear.reciprocal(system), lambda w: 1 / w))
         return views
     views = [(bilinear.to_continuous(system), lambda w: 2 * np.arctan(w))]
-    if np.abs(poles - 1).min() * np.abs(poles + 1).min() < 1 / _STIFF:
+    if np.abs(poles - 1).min() * np.abs(poles + 1).min() < 1 / STIFF:
         flipped = bilinear.to_continuous(bilinear.mirrored(system))
         views.append((flipped, lambda w: np.pi - 2 * np.arctan(w)))
     return views

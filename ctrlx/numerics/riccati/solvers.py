@@ -1,4 +1,4 @@
-"""The core's Riccati solvers. They only solve: `riccati.py` scales, refines and checks."""
+"""The core's Riccati solvers. They only solve: `stabilizing_solution` refines and checks."""
 
 import numpy as np
 from scipy.linalg import ordqz, qr
