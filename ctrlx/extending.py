@@ -9,10 +9,10 @@ from ctrlx.errors import warn
 from ctrlx.numerics.frequency.norms import hinf_norm
 from ctrlx.numerics.loop_check import Loop, checked_loop
 from ctrlx.numerics.statespace import Plant, Realization
+from ctrlx.pickling import read_only
 from ctrlx.results import Verdict, result
 from ctrlx.runtime.blas_threads import single_threaded
 from ctrlx.runtime.budget import Budget
-from ctrlx.storage import read_only
 from ctrlx.systems import SYSTEM_CLASSES, Model, computed_system, intake, partition, same_time_base
 
 __all__ = [

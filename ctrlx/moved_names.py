@@ -25,7 +25,7 @@ MOVED = (
         "ctrlx.operations.polytope_stability",
         "PolytopeVerdict polytope_stability",
     ),
-    ("ctrlx.results", "ctrlx.storage", "read_only"),
+    ("ctrlx.results", "ctrlx.pickling", "read_only"),
     ("ctrlx_hinf.approximation", "ctrlx_hinf.model_matching.nehari", "Nehari nehari"),
     ("ctrlx_hinf.approximation", "ctrlx_hinf.model_matching.twoblock", "TwoBlock twoblock"),
     ("ctrlx_hinf.blocks", "ctrlx_hinf.model_matching.fourblock", "Blocks FourBlock fourblock"),

@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from ctrlx import moved_names
-from ctrlx.storage import declared_fields, stored
+from ctrlx.pickling import declared_fields, stored
 
 _Class = TypeVar("_Class", bound=type)
 _Value = TypeVar("_Value")

@@ -64,7 +64,7 @@ def test_an_answer_prints_and_pickles_and_a_refusal_is_ours(name, kind):
     # python-control's own systems hold lambdas.
     assert isinstance(answer, ct.LTI) or type(pickle.loads(pickle.dumps(answer))) is type(answer)
     if not isinstance(answer, ct.LTI | Exception):
-        assert modules_named(pickle.dumps(answer)) <= {"ctrlx.storage"}
+        assert modules_named(pickle.dumps(answer)) <= {"ctrlx.pickling"}
     assert repr(given) == before
 
 

@@ -11,9 +11,9 @@ from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.polynomials import batches, exact, segments
 from ctrlx.numerics.stability import format_pole, margins
+from ctrlx.pickling import read_only
 from ctrlx.results import Verdict, result
 from ctrlx.runtime.blas_threads import single_threaded
-from ctrlx.storage import read_only
 
 MAX_CORNERS = 4096
 MAX_DEGREE = 40

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.uncertain.base import Uncertain
 
 _HIGHEST_POWER = 100

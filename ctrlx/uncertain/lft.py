@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, solve
 from ctrlx.numerics.statespace import Plant, Realization, close_loop, diagonal, static
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.uncertain.expressions import Parameter, require_consistent
 
 MAX_CHANNELS = 2000

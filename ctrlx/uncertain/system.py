@@ -12,8 +12,8 @@ from ctrlx import arguments
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import static
+from ctrlx.pickling import read_only, stored
 from ctrlx.results import result
-from ctrlx.storage import read_only, stored
 from ctrlx.systems import Model, Names, TimeBase, computed_system, intake, numbered, same_time_base
 from ctrlx.uncertain.base import Uncertain
 from ctrlx.uncertain.expressions import Expression, Parameter, whole_power

@@ -16,7 +16,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.polynomials import exact
 from ctrlx.numerics.statespace import balanced
 from ctrlx.numerics.twofold import Twofold
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import TimeBase
 from ctrlx.uncertain.base import Uncertain
 from ctrlx.uncertain.expressions import Expression, Parameter, require_consistent, whole_power

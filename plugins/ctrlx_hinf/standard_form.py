@@ -15,7 +15,7 @@ from ctrlx.numerics import bilinear
 from ctrlx.numerics.linalg import Array, balancing, block, eigenvalues, largest, power_of_two, solve
 from ctrlx.numerics.minimal.realization import modal_form
 from ctrlx.numerics.statespace import balanced
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 
 # A pole closer than this to z = -1 would cost the bilinear map too many digits.
 _CLEARANCE = 1e-3

@@ -14,7 +14,7 @@ from ctrlx.errors import InputError, NumericalError
 from ctrlx.extending import Model, Realization, read_only, result, single_threaded
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import diagonal, static
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike
 from ctrlx_pisharing import inputs
 from ctrlx_pisharing.coefficients import PiCoefficients

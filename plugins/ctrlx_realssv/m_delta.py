@@ -13,7 +13,7 @@ from ctrlx.extending import Realization, intake
 from ctrlx.numerics.linalg import EPS, Array, balancing, eigenvalues, largest, solve
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import balanced
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.uncertain.base import Uncertain
 from ctrlx.uncertain.expressions import Parameter
 from ctrlx.uncertain.system import as_uncertain

@@ -13,7 +13,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.polynomials import batches, exact
 from ctrlx.numerics.stability import format_pole, margins
 from ctrlx.operations.polytope_stability import corner_rows
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 
 _BATCH_ENTRIES = 2**20
 

@@ -8,7 +8,7 @@ import numpy as np
 from ctrlx.numerics.frequency.response import climb
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.polynomials import batches
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_spr.family import Family
 
 MAX_DEGREE = {False: 60, True: 200}

@@ -25,7 +25,7 @@ from ctrlx.numerics import slicot
 from ctrlx.numerics.linalg import Array, eigenvalues, solve, solve_right
 from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.statespace import close_loop, product
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike
 from ctrlx_hinf import checks, refusals
 from ctrlx_hinf.factors.inner_completion import BoundaryZero, Inner, inner_factor, zero_refusal

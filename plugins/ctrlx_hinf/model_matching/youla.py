@@ -25,7 +25,7 @@ from ctrlx.numerics.linalg import Array, block, eigenvalues, largest, power_of_t
 from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.stability import is_stable
 from ctrlx.numerics.statespace import close_loop, static
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike, numbered
 from ctrlx_hinf import checks
 from ctrlx_hinf.factors.coprime import stabilizing_gains

@@ -19,7 +19,7 @@ from ctrlx.extending import (
     single_threaded,
 )
 from ctrlx.numerics.statespace import balanced, close_loop, diagonal, product, static
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import Names, SystemLike, numbered
 from ctrlx_hinf.q_parameter import free_parameter
 

@@ -10,7 +10,7 @@ import numpy as np
 from ctrlx import designs, plotting
 from ctrlx.extending import Realization, result
 from ctrlx.numerics.frequency.response import boundary_points, respond
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_hinf.synthesis.all_controllers import Controllers
 
 

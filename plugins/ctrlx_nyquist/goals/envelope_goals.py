@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ctrlx import arguments
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_nyquist.goals.goal import Goal
 
 Envelope = Sequence[Sequence[float]]

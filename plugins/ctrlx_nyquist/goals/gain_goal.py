@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_nyquist.goals.goal import Goal
 
 

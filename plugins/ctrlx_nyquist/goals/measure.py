@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_nyquist.loop.closed_loop import ClosedLoop
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ctrlx import arguments
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 
 # Points of the boundary beside a pole, in units of its distance from there.
 _FLANKS = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])

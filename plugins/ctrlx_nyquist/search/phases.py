@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ctrlx.extending import Budget, single_threaded
 from ctrlx.numerics.linalg import Array
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx_nyquist.search.nyquist_criterion import Criterion
 from ctrlx_nyquist.search.problem import SLACK, Problem
 from ctrlx_nyquist.search.sqp import Descent, Point, Space, restored

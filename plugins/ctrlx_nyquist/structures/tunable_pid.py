@@ -8,7 +8,7 @@ import numpy as np
 from ctrlx import arguments
 from ctrlx.extending import read_only
 from ctrlx.numerics.linalg import Array
-from ctrlx.storage import stored
+from ctrlx.pickling import stored
 from ctrlx.systems import TimeBase
 from ctrlx_nyquist.structures.structure import Structure, bounds_of, by_name, mask_of
 

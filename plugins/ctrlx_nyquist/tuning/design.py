@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from ctrlx import plotting
 from ctrlx.extending import result
 from ctrlx.numerics.linalg import Array
+from ctrlx.pickling import stored
 from ctrlx.results import brief
-from ctrlx.storage import stored
 from ctrlx_nyquist.goals.measure import Trace
 from ctrlx_nyquist.search.phases import Step
 

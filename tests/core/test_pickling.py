@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ctrlx
-from ctrlx import storage
+from ctrlx import pickling
 from ctrlx.extending import read_only, result
 from helpers import ROOT, python
 from stored_samples import contents, modules_named, parts_of, samples
@@ -65,7 +65,7 @@ def test_a_pickle_needs_no_import_and_no_enabled_plugin(file, tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_new_pickle_names_no_module_of_the_layout(name):
-    assert modules_named(pickle.dumps(fresh()[name])) == {"ctrlx.storage"}
+    assert modules_named(pickle.dumps(fresh()[name])) == {"ctrlx.pickling"}
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, reloaded])
@@ -110,12 +110,12 @@ class Pair(NamedTuple):
 @pytest.mark.parametrize("cls", [Report, Pair])
 def test_fields_go_by_name_and_a_new_one_takes_its_default(cls):
     name = f"tests.{cls.__name__}"
-    assert storage.restore(name, 2, {"unit": "V", "level": 3}) == cls(level=3, unit="V")
-    assert storage.restore(name, 2, {"level": 3}) == cls(level=3)
+    assert pickling.restore(name, 2, {"unit": "V", "level": 3}) == cls(level=3, unit="V")
+    assert pickling.restore(name, 2, {"level": 3}) == cls(level=3)
     with pytest.raises(ctrlx.InputError, match="lacks the field 'level'"):
-        storage.restore(name, 2, {})
+        pickling.restore(name, 2, {})
     with pytest.raises(ctrlx.InputError, match=r"field 'phase'.*upgrade"):
-        storage.restore(name, 2, {"level": 3, "phase": 0})
+        pickling.restore(name, 2, {"level": 3, "phase": 0})
 
 
 def test_systems_are_found_inside_lists_and_dicts():
@@ -134,7 +134,7 @@ def test_systems_are_found_inside_lists_and_dicts():
 )
 def test_what_cannot_be_opened_names_the_cure(name, version, cure):
     with pytest.raises(ctrlx.InputError, match=cure):
-        storage.restore(name, version, {})
+        pickling.restore(name, version, {})
 
 
 @pytest.mark.parametrize("name", ["ctrlx.PeakGain", "ctrlx.StateSpace", "Plain", "a b.C"])
