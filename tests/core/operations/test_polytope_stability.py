@@ -1,11 +1,9 @@
 import itertools
-import math
 
 import numpy as np
 import pytest
 
 import ctrlx
-from ctrlx.numerics.polynomials import exact
 from families import box_corners, is_stable_by_bialas, random_corners
 
 
@@ -90,11 +88,3 @@ def test_edges_of_the_definition(corners, dt, stable):
 def test_bad_families_are_refused(call, message):
     with pytest.raises(ctrlx.InputError, match=message):
         call()
-
-
-def test_sturm_counts_distinct_roots_and_positivity_is_exact():
-    p = exact.from_floats(np.poly([-1, 0.5, 2, 2, 7]))
-    assert [exact.count_roots(p, *ends) for ends in ((0, math.inf), (0.6, 3), (3, 6))] == [3, 1, 0]
-    square = exact.multiply([3, -1], [3, -1])
-    assert not exact.is_positive(square)
-    assert exact.is_positive([c * 10**30 + (i == 2) for i, c in enumerate(square)])

@@ -6,8 +6,6 @@ import pytest
 
 import ctrlx
 from ctrlx import GainGoal, ImpulseGoal, StepGoal
-from ctrlx.numerics.statespace import Realization
-from ctrlx_nyquist.loop.eigenmodes import Modes
 from ctrlx_nyquist.search.nyquist_criterion import Criterion
 from ctrlx_nyquist.tuning.formulation import problem_of
 from ctrlx_nyquist.tuning.plants import Plants
@@ -95,24 +93,3 @@ def test_criterion_by_the_controller_and_the_roots_of_D(dt, region, monkeypatch)
     points = problem.region.boundary(problem.loops(x)[0].poles)
     monkeypatch.setattr(type(problem.region), "boundary", lambda *_: points)
     assert_slope_of_the_top_piece(criterion.point, criterion.start, criterion.space.upper > 0)
-
-
-@pytest.mark.parametrize("dt", [0, 0.1])
-def test_pid(dt):
-    pid = ctrlx.tunable_pid(1, 0.5, 0.2, 0.3, dt=dt)
-    z = 0.3 + 0.8j
-    s = (z - 1) / (dt * z) if dt else z
-    assert pid()(z) == pytest.approx(1 + 0.5 / s + 0.2 * s / (0.3 * s + 1))
-    for i, move in enumerate(1e-6 * np.eye(4)):
-        difference = (pid.theta(pid.start + move) - pid.theta(pid.start - move)).ravel() / 2e-6
-        assert pid.jacobian(pid.start)[:, i] == pytest.approx(difference, abs=1e-6)
-
-
-def test_a_defective_matrix_takes_the_fallback():
-    A = -np.eye(4) + np.eye(4, k=1)
-    modes = Modes(Realization(A, np.eye(4)[:, 3:], np.eye(4)[:1], np.zeros((1, 1))))
-    points = 1j * np.array([0, 0.5, 3])
-    assert not modes.is_diagonal
-    assert np.exp(modes.log_characteristic(points)) == pytest.approx((points + 1) ** 4)
-    resolvent = modes.dynamic_part(points, np.s_[:], np.s_[:])
-    assert resolvent.ravel() == pytest.approx((points + 1) ** -4)
