@@ -11,7 +11,7 @@ from ctrlx.numerics.frequency.response import Response
 from ctrlx.numerics.loop_check import Loop
 from ctrlx.numerics.statespace import Realization, balanced
 from ctrlx.results import result
-from ctrlx.systems import Model, computed_system, numbered
+from ctrlx.systems import Model, computed_system, numbered, require_model
 
 _Info = TypeVar("_Info")
 
@@ -28,6 +28,7 @@ class Synthesis(NamedTuple, Generic[_Info]):
 
 def loop_systems(P: Model, loop: Loop) -> tuple[control.StateSpace, control.StateSpace]:
     """K and the closed loop for the user, with the generalized plant's time base and names."""
+    require_model(P, "P")
     nu, ny = loop.K.D.shape
     K = computed_system(loop.K, P.dt, P.outputs[-ny:], P.inputs[-nu:])
     states = P.states + numbered("K_x", loop.K.order)

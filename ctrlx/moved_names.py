@@ -90,6 +90,7 @@ MOVED = (
     ("ctrlx_pisharing.sectors", "ctrlx_pisharing.pisector", "pisector"),
     ("ctrlx_pisharing.verification", "ctrlx_pisharing.ispisharing", "SharingVerdict ispisharing"),
     ("ctrlx_realssv", "ctrlx.uncertain", "ureal uss utf upoly"),
+    ("ctrlx_realssv", "ctrlx.uncertain.base", "Uncertain"),
     (
         "ctrlx_realssv.expressions",
         "ctrlx.uncertain.expressions",

@@ -17,6 +17,7 @@ import numpy as np
 
 from ctrlx.errors import InputError, PluginError
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.loop_check import Loop
 from ctrlx.numerics.statespace import Plant, Realization
 from ctrlx.systems import Model, matrices_of, to_system
 
@@ -200,4 +201,5 @@ _BUILDERS: dict[str | type, Callable[..., Any]] = {
 # These are below this module in the core's layers, and results hold them.
 stored("ctrlx.Realization")(Realization)
 stored("ctrlx.Plant")(Plant)
+stored("ctrlx.Loop")(Loop)
 stored("ctrlx.Model")(Model)

@@ -58,6 +58,12 @@ class Model:
         return computed_system(matrices, self.dt, self.inputs, self.outputs)
 
 
+def require_model(model: object, name: str) -> None:
+    """Refuse a system that a plugin has not taken in."""
+    if not isinstance(model, Model):
+        raise InputError(f"{name} is a {type(model).__name__}; give what intake returns for it")
+
+
 def numbered(prefix: str, size: int) -> Names:
     """Signal names in python-control's style: prefix[0], prefix[1] and so on."""
     return tuple(f"{prefix}[{i}]" for i in range(size))
@@ -72,7 +78,7 @@ def to_system(
 ) -> control.StateSpace:
     """A `StateSpace` with its own copy of the matrices; names left out take the defaults."""
     given = {"inputs": inputs, "outputs": outputs, "states": states}
-    names = {kind: list(labels) for kind, labels in given.items() if labels}
+    names = {kind: [v] if isinstance(v, str) else list(v) for kind, v in given.items() if v}
     return control.StateSpace(*map(np.array, matrices), dt, remove_useless_states=False, **names)
 
 
@@ -181,6 +187,8 @@ def _from_ratios(system: Any, name: str, max_states: int, exact_integrators: boo
 
 def same_time_base(models: dict[str, Model]) -> dict[str, Model]:
     """The models, by argument name, all with their common `dt`. A static gain fits any."""
+    for name, model in models.items():
+        require_model(model, name)
     dynamic = {name: m for name, m in models.items() if m.matrices.order and m.dt is not None}
     dt: TimeBase = None
     setter = ""
@@ -210,6 +218,7 @@ def require_square(model: Model, name: str) -> None:
 
 def partition(model: Model, nmeas: Any, ncon: Any, name: str = "P") -> Plant:
     """Split a generalized plant, whose last `nmeas` outputs are y and last `ncon` inputs are u."""
+    require_model(model, name)
     ny, nu = arguments.count(nmeas, "nmeas", 1), arguments.count(ncon, "ncon", 1)
     p, m = model.matrices.D.shape
     if ny >= p:

@@ -17,6 +17,7 @@ from ctrlx.numerics.statespace import Realization, diagonal
 from ctrlx.systems import to_system
 
 __all__ = [
+    "check_call",
     "check_operation",
     "check_plugin",
     "check_realizer",
@@ -84,13 +85,14 @@ def check_operation(operation: Callable[..., Any], *args: Any, **options: Any) -
 
     On stable SISO systems of both classes and time bases, and on a static gain, it must return
     or raise a ctrlx error, leave the system unchanged, and give a result that can be pickled.
-    A system that holds NaN must raise `InputError`.
+    A system that holds NaN must raise `InputError`. An operation that refuses all of these, as
+    one for generalized plants does, also needs `check_call`.
     """
     for dt in (0, 0.1):
         for states in (3, 0):
             system = random_system(states, dt=dt, rng=states)
             for form in (system, control.tf(system)):
-                _check_call(operation, form, args, options)
+                _check_call(operation, form, args, options, may_refuse=True)
     try:
         operation(control.ss(np.nan, 1, 1, 0), *args, **options)
     except InputError:
@@ -98,11 +100,22 @@ def check_operation(operation: Callable[..., Any], *args: Any, **options: Any) -
     raise AssertionError("a system with NaN was accepted; pass it through ctrlx.extending.intake")
 
 
-def _check_call(operation: Callable[..., Any], system: Any, args: Any, options: Any) -> None:
+def check_call(operation: Callable[..., Any], system: Any, /, *args: Any, **options: Any) -> Any:
+    """Check ``operation(system, *args, **options)`` on a system of your own, and return its result.
+
+    It must succeed, leave the system unchanged, and give a result that can be pickled.
+    """
+    return _check_call(operation, system, args, options, may_refuse=False)
+
+
+def _check_call(
+    operation: Callable[..., Any], system: Any, args: Any, options: Any, may_refuse: bool
+) -> Any:
     before = _snapshot(system)
     try:
         found = operation(system, *args, **options)
-    except CtrlxError:
+    except CtrlxError as error:
+        _require(may_refuse, f"the system was refused: {error}")
         found = None
     _require(_snapshot(system) == before, "the operation changed its input")
     if not isinstance(found, control.LTI):
@@ -112,11 +125,13 @@ def _check_call(operation: Callable[..., Any], system: Any, args: Any, options: 
             raise AssertionError(
                 "the result cannot be pickled; see ctrlx.extending.result"
             ) from error
+    return found
 
 
 def _snapshot(system: Any) -> str:
     with np.printoptions(precision=17):
-        return repr({name: value for name, value in vars(system).items() if not callable(value)})
+        fields = getattr(system, "__dict__", {"value": system})
+        return repr({name: value for name, value in fields.items() if not callable(value)})
 
 
 def check_riccati_solver(solver: RiccatiSolver) -> None:

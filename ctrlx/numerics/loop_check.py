@@ -11,7 +11,7 @@ from ctrlx.numerics.frequency.norms import peak_gain
 from ctrlx.numerics.frequency.response import Response, boundary_points, climb, distinct
 from ctrlx.numerics.linalg import Array, eigenvalues, require_finite, spectral_norm
 from ctrlx.numerics.stability import is_stable, margins
-from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop
+from ctrlx.numerics.statespace import Plant, Realization, balanced, close_loop, require_realization
 
 # The loop must agree with P and K to this share of its norm, and counts as noisy from the next.
 _AGREEMENT, _NOISY = 1e-4, 1e-7
@@ -44,6 +44,9 @@ def checked_loop(
     loop can lose its digits when it is formed. So its response is compared with one that is solved
     from P and K directly; differences below `noise` do not count.
     """
+    if not isinstance(plant, Plant):
+        raise InputError(f"plant is a {type(plant).__name__}; give what partition returns")
+    require_realization(K, "K")
     if K.D.shape != plant.D22.T.shape:
         raise InputError("K must have {} inputs and {} outputs".format(*plant.D22.shape))
     closed = close_loop(plant, K)

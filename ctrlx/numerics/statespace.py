@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array, balancing, block, largest, power_of_two, solve
 
 
@@ -56,6 +57,21 @@ class Realization(NamedTuple):
     def negated(self) -> "Realization":
         """-G."""
         return self._replace(C=-self.C, D=-self.D)
+
+
+def require_realization(system: object, name: str) -> None:
+    """Refuse what a plugin may hand to a check by mistake. Complex entries would be misjudged."""
+    if not isinstance(system, Realization):
+        raise InputError(
+            f"{name} must be a Realization, not a {type(system).__name__}; "
+            "intake(sys, name).matrices is one"
+        )
+    for letter, M in zip("ABCD", system, strict=True):
+        if not (isinstance(M, np.ndarray) and M.ndim == 2 and M.dtype.kind in "iuf"):
+            raise InputError(f"{name}.{letter} must be a real NumPy array of two dimensions")
+    n, (p, m), shapes = system.order, system.D.shape, [M.shape for M in system]
+    if shapes != [(n, n), (n, m), (p, n), (p, m)]:
+        raise InputError(f"the shapes of {name}'s A, B, C and D do not fit together: {shapes}")
 
 
 def static(D: Array) -> Realization:

@@ -9,7 +9,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -21,11 +21,11 @@ _Result = TypeVar("_Result")
 
 @dataclass
 class _Limit:
-    """A pool that was taken down from `threads` to one, and how many calls rely on that."""
+    """A pool that was taken down from `threads` to one, and the thread of each call in it."""
 
     pool: Any
     threads: int
-    calls: int = 0
+    callers: list[int] = field(default_factory=list)
 
 
 class _Limits:
@@ -38,11 +38,13 @@ class _Limits:
 
     def __init__(self) -> None:
         self._latest: dict[Any, _Limit] = {}
-        self.renew_lock()
-
-    def renew_lock(self) -> None:
-        """A forked process may inherit a lock that is held by a thread which it does not have."""
         self._lock = threading.RLock()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=self._lock.acquire,
+                after_in_parent=self._lock.release,
+                after_in_child=self._after_fork,
+            )
 
     @functools.cached_property
     def _controller(self) -> Any:
@@ -69,22 +71,35 @@ class _Limits:
                         self._latest[pool] = _Limit(pool, threads)
                 if pool in self._latest:
                     taken.append(self._latest[pool])
-                    taken[-1].calls += 1
+                    taken[-1].callers.append(threading.get_ident())
         return taken
 
     def release(self, taken: list[_Limit]) -> None:
-        """Lift the limits that no other call shares, unless the program has resized the pool."""
+        """Leave the limits that `take` gave to this thread."""
         with self._in_charge():
             for limit in taken:
-                limit.calls -= 1
-                if limit.calls == 0 and limit.pool.num_threads == 1:
-                    limit.pool.set_num_threads(limit.threads)
-            self._latest = {pool: limit for pool, limit in self._latest.items() if limit.calls}
+                limit.callers.remove(threading.get_ident())
+            self._lift_unused(taken)
+
+    def _after_fork(self) -> None:
+        """The child has only the thread that forked, so the others' calls will never end in it."""
+        self._lock.release()
+        inherited = list(self._latest.values())
+        for limit in inherited:
+            limit.callers = [caller for caller in limit.callers if caller == threading.get_ident()]
+        if not all(limit.callers for limit in inherited):
+            with self._in_charge():
+                self._lift_unused(inherited)
+
+    def _lift_unused(self, limits: list[_Limit]) -> None:
+        """A pool that the program has resized meanwhile stays as it is."""
+        for limit in limits:
+            if not limit.callers and limit.pool.num_threads == 1:
+                limit.pool.set_num_threads(limit.threads)
+        self._latest = {pool: limit for pool, limit in self._latest.items() if limit.callers}
 
 
 _limits = _Limits()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_limits.renew_lock)
 
 
 def single_threaded(operation: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:

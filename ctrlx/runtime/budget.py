@@ -1,5 +1,6 @@
 """The time limit and the progress bar of a long search."""
 
+import functools
 import math
 import sys
 import time
@@ -65,9 +66,9 @@ class Budget:
         if not self._progress or self.elapsed < _QUIET_SECONDS:
             return
         if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(desc=self._label, initial=self.steps - 1, unit=" steps", leave=False)
+            self._bar = _bar_class()(
+                desc=self._label, initial=self.steps - 1, unit=" steps", miniters=1, leave=False
+            )
         self._bar.set_postfix_str(status, refresh=False)
         self._bar.update()
 
@@ -77,6 +78,16 @@ class Budget:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """tqdm as it is leaves a thread running, and its lock fixes multiprocessing's start method."""
+    from tqdm.std import TqdmDefaultWriteLock, tqdm
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(TqdmDefaultWriteLock.th_lock)
+    return bar
 
 
 def _is_watched(stream: Any) -> bool:

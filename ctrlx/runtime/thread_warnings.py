@@ -5,22 +5,28 @@ meanwhile, and two blocks that overlap leave the wrong filters behind.
 """
 
 import contextlib
+import operator
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
+
+# Tests that hold for no category and for every one. Like all else that a scan of the filters runs
+# here, they are built-ins. In Python code, another thread's scan could be paused while our filter
+# leaves the list, and would then skip one of the program's.
+_NONE, _EVERY = frozenset().__contains__, callable
 
 
 class _ThisThread(threading.local):
-    depth = 0
+    ignores: Callable[[type], bool] = _NONE
 
 
 _this_thread = _ThisThread()
 
 
 class _AnyIfIgnoring(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        return _this_thread.depth > 0
+    thread = _this_thread
+    __subclasscheck__: Any = property(operator.attrgetter("thread.ignores"))
 
 
 class IgnoredInOneThread(Warning, metaclass=_AnyIfIgnoring):
@@ -38,10 +44,10 @@ def ignoring_warnings() -> Iterator[None]:
     """
     filters: Any = warnings.filters
     filters.insert(0, _FILTER)
-    _this_thread.depth += 1
+    outer, _this_thread.ignores = _this_thread.ignores, _EVERY
     try:
         yield
     finally:
-        _this_thread.depth -= 1
+        _this_thread.ignores = outer
         with contextlib.suppress(ValueError):
             filters.remove(_FILTER)

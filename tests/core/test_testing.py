@@ -35,6 +35,15 @@ def test_faults_of_an_operation_are_found(operation, fault):
         testing.check_operation(operation)
 
 
+def test_a_call_on_the_author_s_own_system_must_succeed():
+    P = testing.random_system(2, 3, 2, rng=0)
+    assert testing.check_call(ctrlx.hinfsyn, P, 1, ncon=1).K.ninputs == 1
+    with pytest.raises(AssertionError, match="refused: nmeas=3"):
+        testing.check_call(ctrlx.hinfsyn, P, 3, 1)
+    with pytest.raises(AssertionError, match="changed its input"):
+        testing.check_call(renaming, P)
+
+
 def test_faults_of_routines_and_plugins_are_found():
     with pytest.raises(AssertionError, match="not stable"):
         testing.check_riccati_solver(lambda A, *_: 0 * A)

@@ -19,7 +19,7 @@ from ctrlx.numerics.frequency.response import (
 )
 from ctrlx.numerics.linalg import EPS, Array, largest, spectral_norm
 from ctrlx.numerics.stability import is_stable
-from ctrlx.numerics.statespace import Realization, balanced
+from ctrlx.numerics.statespace import Realization, balanced, require_realization
 
 _MOST_LEVELS = 40
 # Beyond this spread of the poles, slow crossings are also sought on G(1/s).
@@ -34,6 +34,7 @@ def hinf_norm(system: Realization, discrete: bool, tol: float = 1e-8) -> tuple[f
     The frequency is in radians per sample if `discrete`. Raises `NumericalError` if no value passes
     its check.
     """
+    require_realization(system, "system")
     try:
         response = Response(balanced(system), discrete)
         if not is_stable(response.system.A, discrete, response.poles):

@@ -16,6 +16,7 @@ def test_conventions():
     testing.check_plugin(ctrlx_peak)
     testing.check_operation(ctrlx_peak.peak_db)
     testing.check_operation(ctrlx_peak.best_gain)
+    testing.check_call(ctrlx_peak.best_gain, P)
 
 
 def test_a_gain_of_ten_is_twenty_decibels():

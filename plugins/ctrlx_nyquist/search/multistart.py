@@ -123,17 +123,17 @@ class Search:
         return best
 
     def _results(self, problem: Problem, points: list[Array], tol: float) -> Iterator[Progress]:
+        in_time = (x for i, x in enumerate(points) if i == 0 or not self.budget.expired)
         if len(points) > 1 and worker_count(self.n_jobs) > 1:
             # Workers may be on other machines, which share the wall clock and not the budget's.
             deadline = time.time() + self.budget.limit - self.budget.elapsed
             start = partial(_in_worker, problem, tol, deadline)
-            for found in in_workers(start, points, self.n_jobs):
+            for found in in_workers(start, in_time, self.n_jobs):
                 self.budget.step("a start has ended")
                 yield found
             return
-        for i, x in enumerate(points):
-            if i == 0 or not self.budget.expired:
-                yield run_start(problem, x, tol, self.budget)
+        for x in in_time:
+            yield run_start(problem, x, tol, self.budget)
 
 
 def _better(earlier: Progress, later: Progress) -> Progress:

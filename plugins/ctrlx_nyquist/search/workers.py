@@ -1,7 +1,8 @@
 """Run one function on many arguments in joblib's workers, under any of its back ends."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
@@ -18,9 +19,12 @@ def worker_count(n_jobs: int | None) -> int:
 
 
 def in_workers(
-    function: Callable[[Any], _Result], items: Sequence[Any], n_jobs: int | None
+    function: Callable[[Any], _Result], items: Iterator[Any], n_jobs: int | None
 ) -> Iterator[_Result]:
-    """The results in order, each as soon as the back end can give it, so Ctrl-C loses few."""
+    """The results in order, each as soon as the back end can give it, so Ctrl-C loses few.
+
+    Items are drawn only as workers become free, so the caller can still end the supply.
+    """
     import joblib
 
     # The multiprocessing back end uses plain pickle, which refuses a user's lambda.
@@ -30,5 +34,5 @@ def in_workers(
         return
     size = worker_count(n_jobs)
     with joblib.Parallel(n_jobs) as parallel:
-        for first in range(0, len(items), size):
-            yield from parallel(map(job, items[first : first + size]))
+        while batch := list(islice(items, size)):
+            yield from parallel(map(job, batch))

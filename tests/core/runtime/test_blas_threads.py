@@ -1,3 +1,5 @@
+import multiprocessing
+import os
 import threading
 
 import pytest
@@ -5,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from ctrlx.extending import single_threaded
 from ctrlx.runtime import blas_threads
-from overlap import another_thread, staggered
+from overlap import PATIENCE, another_thread, staggered
 
 
 def sizes():
@@ -51,6 +53,24 @@ def test_a_limit_of_the_program_s_is_not_put_back_after_it_has_ended(two_threads
     with another_thread() as run:
         theirs = run(lambda: threadpool_limits(1, "blas").__enter__())
         operation(lambda: run(lambda: theirs.__exit__(None, None, None)))
+    assert sizes() == {2}
+
+
+def sizes_around_a_call():
+    return sizes(), operation(sizes), sizes()
+
+
+def in_a_fork():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(sizes_around_a_call).get(PATIENCE)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="processes are never forked here")
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_a_forked_process_keeps_only_the_limit_of_the_thread_that_forked(two_threads):
+    with another_thread() as run:
+        assert operation(lambda: run(in_a_fork)) == ({2}, {1}, {2})
+    assert operation(in_a_fork) == ({1}, {1}, {1})
     assert sizes() == {2}
 
 

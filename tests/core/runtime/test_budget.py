@@ -5,6 +5,7 @@ import pytest
 
 import ctrlx
 from ctrlx.extending import Budget
+from helpers import python
 
 
 @pytest.mark.parametrize("options", [{"time_limit": 0}, {"time_limit": "1"}, {"progress": "no"}])
@@ -56,3 +57,17 @@ def test_a_search_needs_no_standard_error(monkeypatch):
     closed = io.StringIO()
     closed.close()
     assert [search(monkeypatch, stream) for stream in (None, closed, object())] == [1, 1, 1]
+
+
+def test_a_bar_leaves_no_thread_and_does_not_choose_how_processes_start(tmp_path):
+    code = """
+import multiprocessing, sys, threading
+from ctrlx.runtime import budget
+budget._QUIET_SECONDS, budget._is_watched = 0, bool
+with budget.Budget(progress=True, label="search") as search:
+    search.step()
+print(multiprocessing.get_start_method(allow_none=True), threading.active_count())
+"""
+    done = python("-c", code, cwd=tmp_path)
+    assert "search" in done.stderr
+    assert done.stdout.split() == ["None", "1"]

@@ -1,3 +1,5 @@
+import pickle
+import sys
 import warnings
 
 import control as ct
@@ -6,6 +8,7 @@ import pytest
 import scipy.io
 
 import ctrlx
+from ctrlx.runtime import thread_warnings
 from ctrlx.runtime.thread_warnings import ignoring_warnings
 from overlap import another_thread, staggered
 
@@ -37,6 +40,35 @@ def test_a_filter_that_the_program_sets_meanwhile_stays():
     with another_thread() as run:
         quietly(lambda: run(lambda: warnings.filterwarnings("ignore", "theirs")))
     assert warnings.filters[0][1].pattern == "theirs"
+
+
+def test_another_thread_s_scan_of_the_filters_runs_no_python():
+    """It could be paused there, and would skip a filter if ours left the list meanwhile."""
+    entered = []
+
+    def scan():
+        sys.setprofile(lambda frame, event, _: event == "call" and entered.append(frame.f_code))
+        try:
+            with pytest.raises(ctrlx.CtrlxWarning):
+                warn("the suite makes this an error")
+        finally:
+            sys.setprofile(None)
+
+    with another_thread() as run:
+        quietly(lambda: run(scan))
+    assert warn.__code__ in entered
+    assert not [code for code in entered if code.co_filename == thread_warnings.__file__]
+
+
+def test_the_filters_can_be_sent_to_a_worker_meanwhile():
+    with ignoring_warnings():
+        assert pickle.loads(pickle.dumps(warnings.filters[0])) == warnings.filters[0]
+
+
+def test_an_inner_block_leaves_the_outer_one_in_force():
+    quietly(lambda: (quietly(lambda: None), warn("the suite makes this an error")))
+    with pytest.raises(ctrlx.CtrlxWarning):
+        warn("and so it is")
 
 
 def load_a_file(folder):

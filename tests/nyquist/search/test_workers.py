@@ -4,6 +4,7 @@ import pytest
 
 import ctrlx
 from ctrlx import GainGoal
+from ctrlx.extending import Budget
 
 LAGS = ct.tf(1, [1, 3, 3, 1])
 LOAD = {"minimize": GainGoal("SG"), "subject_to": GainGoal("S", 1.5)}
@@ -25,6 +26,16 @@ def test_so_does_any_back_end_even_with_a_lambda(backend):
     with joblib.parallel_config(backend=backend, n_jobs=2):
         shared = tuned()
     assert shared == tuned(n_jobs=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_no_start_is_sent_out_after_the_time_limit(backend, monkeypatch):
+    steps = []
+    monkeypatch.setattr(Budget, "step", lambda _, status="": steps.append(status))
+    with joblib.parallel_config(backend=backend), pytest.warns(ctrlx.CtrlxWarning, match="time"):
+        LAGS.tune(1, minimize=GainGoal("SG"), starts=50, time_limit=1e-9, n_jobs=2)
+    assert steps.count("a start has ended") == 1
 
 
 def test_a_dask_cluster_gives_that_result_too():
