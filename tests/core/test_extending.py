@@ -11,6 +11,12 @@ from ctrlx import extending
 from helpers import ROOT
 from stored_samples import modules_named
 
+LAG = ct.ss(-1, 1, 1, 0)
+MODEL = extending.intake(LAG.augw(1, 1), "P")
+PLANT, GAIN = extending.partition(MODEL, 1, 1), extending.intake(1, "K").matrices
+LOOP = extending.checked_loop(PLANT, GAIN, False)
+MATRICES = extending.intake(LAG, "G").matrices
+
 # Third parties call these by position and by keyword. More may follow, with defaults.
 PROMISED = {
     "Budget": "time_limit progress label",
@@ -63,26 +69,17 @@ def test_the_example_needs_nothing_else():
 
 @pytest.mark.parametrize("field", "ABCD")
 def test_an_author_s_faulty_matrices_are_refused(field):
-    plant = extending.partition(extending.intake(ct.tf(1, [1, 1]).augw(1, 1), "P"), 1, 1)
     K = extending.intake(ct.tf(1, [1, 2, 1]), "K").matrices
     spoilt = K._replace(**{field: getattr(K, field) * np.nan})
     with pytest.raises(np.linalg.LinAlgError):
-        extending.checked_loop(plant, spoilt, False)
+        extending.checked_loop(PLANT, spoilt, False)
     with pytest.raises(ctrlx.NumericalError):
         extending.single_threaded(extending.hinf_norm)(spoilt, False)
 
 
 def test_a_controller_of_the_wrong_size_is_no_mere_failed_candidate():
-    plant = extending.partition(extending.intake(ct.tf(1, [1, 1]).augw(1, 1), "P"), 1, 1)
     with pytest.raises(ctrlx.InputError, match="1 inputs and 1 outputs"):
-        extending.checked_loop(plant, extending.intake([1, 2], "K").matrices, False)
-
-
-LAG = ct.ss(-1, 1, 1, 0)
-MODEL = extending.intake(LAG.augw(1, 1), "P")
-PLANT, GAIN = extending.partition(MODEL, 1, 1), extending.intake(1, "K").matrices
-LOOP = extending.checked_loop(PLANT, GAIN, False)
-MATRICES = extending.intake(LAG, "G").matrices
+        extending.checked_loop(PLANT, extending.intake([1, 2], "K").matrices, False)
 
 
 @pytest.mark.parametrize("value", [MODEL, PLANT, GAIN, LOOP], ids=lambda v: type(v).__name__)

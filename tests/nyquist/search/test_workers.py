@@ -5,9 +5,7 @@ import pytest
 import ctrlx
 from ctrlx import GainGoal
 from ctrlx.extending import Budget
-
-LAGS = ct.tf(1, [1, 3, 3, 1])
-LOAD = {"minimize": GainGoal("SG"), "subject_to": GainGoal("S", 1.5)}
+from lags import LAGS, LOAD
 
 
 def tuned(**options):

@@ -3,9 +3,7 @@ import pytest
 
 import ctrlx
 from ctrlx import GainGoal
-
-LAGS = ct.tf(1, [1, 3, 3, 1])
-LOAD = {"minimize": GainGoal("SG"), "subject_to": GainGoal("S", 1.5)}
+from lags import LAGS, LOAD
 
 
 def test_a_function_of_parameters_finds_what_the_pid_finds():

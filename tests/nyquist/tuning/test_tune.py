@@ -8,9 +8,7 @@ import ctrlx
 import polak_wu
 from ctrlx import GainGoal, ImpulseGoal, StepGoal
 from ctrlx.runtime.budget import Budget
-
-LAGS = ct.tf(1, [1, 3, 3, 1])
-LOAD = {"minimize": GainGoal("SG"), "subject_to": GainGoal("S", 1.5)}
+from lags import LAGS, LOAD
 
 
 def channel(G, K, name):
