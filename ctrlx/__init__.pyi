@@ -57,6 +57,10 @@ from ctrlx_mu.analysis.musynperf import musynperf as musynperf
 from ctrlx_mu.analysis.robgain import robgain as robgain
 from ctrlx_mu.analysis.wcgain import wcgain as wcgain
 from ctrlx_mu.analysis.wcsigma import wcsigma as wcsigma
+from ctrlx_mu.fitting.fitfrd import fitfrd as fitfrd
+from ctrlx_mu.fitting.fitmagfrd import fitmagfrd as fitmagfrd
+from ctrlx_mu.fitting.ucover import ucover as ucover
+from ctrlx_mu.synthesis.musyn import musyn as musyn
 from ctrlx_nyquist.goals.envelope_goals import ImpulseGoal as ImpulseGoal
 from ctrlx_nyquist.goals.envelope_goals import StepGoal as StepGoal
 from ctrlx_nyquist.goals.gain_goal import GainGoal as GainGoal

@@ -39,6 +39,11 @@ class Diagram(arguments.NotPlain):
     def _wiring(self) -> Wiring:
         return Wiring(self._parts, self.inputs)
 
+    @property
+    def tunable_titles(self) -> list[str]:
+        """How messages call its tunable blocks."""
+        return [part.title for part in self._parts if part.tunable]
+
     def transfer(
         self,
         inputs: str | Sequence[str] | None = None,
@@ -103,10 +108,9 @@ class Diagram(arguments.NotPlain):
             return super().__getattribute__(name)
 
     def __repr__(self) -> str:
-        tunable = [part.title for part in self._parts if part.tunable]
         lists = {"inputs": self.inputs, "outputs": self.outputs, "points": self.points}
         lines = [f"\n  {kind}: {signal_names.summary(x)}" for kind, x in lists.items() if x]
-        lines += [f"\n  tunable: {title}" for title in tunable]
+        lines += [f"\n  tunable: {title}" for title in self.tunable_titles]
         order = sum(part.lft.matrices.order for part in self._parts)
         sampled = f", dt={self.dt}" if self.dt else ""
         return f"<Diagram of {len(self._parts)} blocks and order {order}{sampled}{''.join(lines)}>"

@@ -86,6 +86,17 @@ def static(D: Array) -> Realization:
     return Realization(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
 
 
+def packed(K: Realization) -> Array:
+    """A controller as one matrix, Θ = [D, C; B, A]."""
+    return block([[K.D, K.C], [K.B, K.A]])
+
+
+def unpacked(theta: Array, order: int) -> Realization:
+    """The controller of Θ."""
+    nu, ny = theta.shape[0] - order, theta.shape[1] - order
+    return Realization(theta[nu:, ny:], theta[nu:, :ny], theta[:nu, ny:], theta[:nu, :ny])
+
+
 def product(left: Realization, right: Realization) -> Realization:
     """left · right: the output of `right` drives `left`, and its states come first."""
     A = block([[right.A, np.zeros((right.order, left.order))], [left.B @ right.C, left.A]])

@@ -65,8 +65,8 @@ class Uncertain(arguments.NotPlain):
         return (
             f"{name} is uncertain, in {', '.join(p.name for p in self.parameters) or 'nothing'}, "
             "and only a plain one will do here. Use .nominal, .usubs(values) or .usample(n). For "
-            "the whole family, robstab gives the margin, wcgain the worst gain, and tune and "
-            "hinfstruct a controller"
+            "the whole family, robstab gives the margin, wcgain the worst gain, and musyn, "
+            "tune and hinfstruct a controller"
         )
 
     def __float__(self) -> float:

@@ -273,7 +273,8 @@ class UncertainSystem(Everyday):
         if nominal := {block.name: int(block.nominal) for block in self._lft.dynamic_blocks}:
             raise InputError(
                 f"{name} has the dynamic block {' and '.join(nominal)}, and {purpose} is for real "
-                f"parameters alone. Fix it with .usubs({nominal}), or try systems from .usample(n)"
+                f"parameters alone. Fix it with .usubs({nominal}), try systems from .usample(n), "
+                "or use musyn"
             )
 
     def widened(self, size: int) -> "UncertainSystem":

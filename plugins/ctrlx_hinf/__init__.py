@@ -3,6 +3,7 @@
 import ctrlx
 from ctrlx import moved_names
 from ctrlx.extending import SYSTEM_CLASSES
+from ctrlx.uncertain.system import UncertainSystem
 from ctrlx_hinf.factors import coprime, inner_outer, lncf, rncf, spectral_factor
 from ctrlx_hinf.model_matching import fourblock, nehari, twoblock, youla
 from ctrlx_hinf.reduction import reduce_controller
@@ -16,8 +17,9 @@ __getattr__ = moved_names.forwarder(__name__)
 def ctrlx_exports() -> list[ctrlx.Export]:
     """The plugin's operations."""
     methods = (
-        *(hinfsyn, mixsyn, ncfsyn, ncfmargin, augw, tracking_plant, reduce_controller),
+        *(hinfsyn, mixsyn, ncfsyn, ncfmargin, tracking_plant, reduce_controller),
         *(youla, coprime, lncf, rncf, inner_outer, spectral_factor, fourblock, nehari),
     )
     functions = ctrlx.Export(makeweight), ctrlx.Export(twoblock)
-    return [*(ctrlx.Export(method, SYSTEM_CLASSES) for method in methods), *functions]
+    weighting = ctrlx.Export(augw, (*SYSTEM_CLASSES, UncertainSystem))
+    return [*(ctrlx.Export(method, SYSTEM_CLASSES) for method in methods), weighting, *functions]

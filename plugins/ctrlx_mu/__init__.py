@@ -1,9 +1,10 @@
-"""The mu plugin: worst-case analysis for any uncertainty, proved at every frequency."""
+"""The mu plugin: analysis and synthesis for any uncertainty, proved at every frequency."""
 
 from collections.abc import Callable
 from typing import Any
 
 import ctrlx
+from ctrlx.diagrams.diagram import Diagram
 from ctrlx.extending import SYSTEM_CLASSES
 from ctrlx.uncertain.system import UncertainSystem
 from ctrlx_mu.analysis.diskmargin import diskmargin, wcdiskmargin
@@ -13,6 +14,10 @@ from ctrlx_mu.analysis.robgain import robgain
 from ctrlx_mu.analysis.robstab_engines import RealScalings, mixed_margin
 from ctrlx_mu.analysis.wcgain import wcgain
 from ctrlx_mu.analysis.wcsigma import wcsigma
+from ctrlx_mu.fitting.fitfrd import fitfrd
+from ctrlx_mu.fitting.fitmagfrd import fitmagfrd
+from ctrlx_mu.fitting.ucover import ucover
+from ctrlx_mu.synthesis.musyn import musyn
 
 
 @ctrlx.hookimpl
@@ -21,7 +26,9 @@ def ctrlx_exports() -> list[ctrlx.Export]:
     models = *SYSTEM_CLASSES, UncertainSystem
     operations: list[Callable[..., Any]] = [mussv, robgain, wcgain, musynperf, wcsigma, diskmargin]
     exports = [ctrlx.Export(operation, models) for operation in operations]
-    return [*exports, ctrlx.Export(wcdiskmargin, UncertainSystem)]
+    exports.append(ctrlx.Export(musyn, (*models, Diagram)))
+    fits = map(ctrlx.Export, (ucover, fitmagfrd, fitfrd))
+    return [*exports, ctrlx.Export(wcdiskmargin, UncertainSystem), *fits]
 
 
 @ctrlx.hookimpl

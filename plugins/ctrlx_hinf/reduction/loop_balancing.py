@@ -4,20 +4,17 @@ The controller's block of a closed-loop Gramian weights its states by what they 
 It exists for an unstable controller too, as the loop is stable.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.errors import InfeasibleError, NumericalError
 from ctrlx.extending import Loop, Plant, Realization
-from ctrlx.numerics.linalg import Array, block, largest, solve
+from ctrlx.numerics.linalg import Array, block
 from ctrlx.numerics.lyapunov import Lyapunov
 from ctrlx.numerics.riccati.stabilizing_solution import Equation, solve_riccati
 from ctrlx.numerics.statespace import balanced, close_loop, state_balancing
+from ctrlx.numerics.truncation import sorted_states
 
-# A state whose importance is below this share of the largest does nothing but round.
-_IDLE = 1e-13
 # The nearer its level is to the norm, the more a bounded-real Gramian stresses the peak.
 _EMPHASIS = 1.02
 
@@ -51,7 +48,7 @@ def orderings(plant: Plant, loop: Loop, discrete: bool) -> list[Realization]:
             reach, sight = (_gramian(G, discrete, level) for G in (closed.dual(), closed))
             own = np.s_[len(plant.A) :]
             scaled = K.with_state_units(scale[own])
-            found.append(_sorted_states(scaled, reach[own, own], sight[own, own]))
+            found.append(sorted_states(scaled, reach[own, own], sight[own, own]))
         except (LinAlgError, InfeasibleError, NumericalError):
             continue
     return found
@@ -64,32 +61,3 @@ def _gramian(G: Realization, discrete: bool, level: float | None) -> Array:
         return Lyapunov(A, discrete)(C.T @ C)
     slack = D.T @ D - level**2 * np.eye(D.shape[1])
     return solve_riccati(Equation(A, B, C.T @ C, slack, C.T @ D, discrete))
-
-
-def _sorted_states(K: Realization, reach: Array, sight: Array) -> Realization:
-    """Square-root balancing: the states in which both Gramians are one falling diagonal."""
-    left, right = _root(sight), _root(reach)
-    U, values, Vt = np.linalg.svd(left.T @ right)
-    kept = values > _IDLE * largest(values)
-    root = np.sqrt(values[kept])
-    return K.projected((left @ U[:, kept] / root).T, right @ Vt[kept].T / root)
-
-
-def _root(gramian: Array) -> Array:
-    values, vectors = np.linalg.eigh(gramian)
-    return np.asarray(vectors * np.sqrt(np.abs(values)))
-
-
-def shortened(K: Realization, order: int, discrete: bool) -> Iterator[Realization]:
-    """K with its last states dropped, and with them at their steady state."""
-    A, B, C, D = K
-    k = min(order, K.order)
-    yield Realization(A[:k, :k], B[:k], C[:, :k], D)
-    if k == K.order:
-        return
-    try:
-        steady = solve(A[k:, k:] - discrete * np.eye(K.order - k), np.hstack([A[k:, :k], B[k:]]))
-    except LinAlgError:
-        return
-    whole = block([[A[:k, :k], B[:k]], [C[:, :k], D]]) - np.vstack([A[:k, k:], C[:, k:]]) @ steady
-    yield Realization(whole[:k, :k], whole[:k, k:], whole[k:, :k], whole[k:, k:])

@@ -6,7 +6,8 @@ from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Budget, Loop, Plant, Realization, checked_loop
 from ctrlx.numerics.statespace import balanced
-from ctrlx_hinf.reduction.loop_balancing import orderings, shortened
+from ctrlx.numerics.truncation import shortened
+from ctrlx_hinf.reduction.loop_balancing import orderings
 
 
 class Reducer:

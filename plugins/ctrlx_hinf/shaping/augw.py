@@ -1,8 +1,8 @@
 """`augw`: the generalized plant of the mixed-sensitivity problem (Chang, section 2.2)."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import control
 import numpy as np
 from numpy.linalg import LinAlgError
 
@@ -10,8 +10,10 @@ from ctrlx.errors import InputError
 from ctrlx.extending import Model, Realization, computed_system, single_threaded
 from ctrlx.numerics.statespace import diagonal, product, static
 from ctrlx.systems import SystemLike, numbered
-from ctrlx.uncertain.m_delta.improper import Improper, with_polynomial
-from ctrlx.uncertain.m_delta.lft import Lft
+from ctrlx.uncertain.base import Uncertain
+from ctrlx.uncertain.m_delta.improper import Improper, stacked_product, with_polynomial
+from ctrlx.uncertain.m_delta.lft import Lft, beside, series
+from ctrlx.uncertain.system import UncertainSystem, as_uncertain
 from ctrlx_hinf.shaping.weighting import (
     Weight,
     input_names,
@@ -25,7 +27,7 @@ from ctrlx_hinf.shaping.weighting import (
 
 @single_threaded
 def augw(
-    G: SystemLike,
+    G: SystemLike | Uncertain,
     W1: Weight = None,
     W2: Weight = None,
     W3: Weight = None,
@@ -33,7 +35,7 @@ def augw(
     w1: Weight = None,
     w2: Weight = None,
     w3: Weight = None,
-) -> control.StateSpace:
+) -> Any:
     """The generalized plant of the mixed-sensitivity problem.
 
     Its inputs are (w, u) and its outputs (W1 e, W2 u, W3 G u, e), with e = w - G u. Closing
@@ -41,8 +43,8 @@ def augw(
 
     Parameters
     ----------
-    G : system
-        The plant.
+    G : system or uncertain system
+        The plant. If it is uncertain, so is the result, which `musyn` takes.
     W1, W2, W3 : system, number or matrix, optional
         Weights on the error, the control and the output; at least one. A SISO weight applies to
         every channel. W3 may be improper if W3 G is not. ``w1``, ``w2`` and ``w3`` are
@@ -54,8 +56,13 @@ def augw(
     >>> control.tf(1, [1, 1]).augw(ctrlx.makeweight(100, 1, 0.5), 0.1).output_labels
     ['z1[0]', 'z2[0]', 'e[0]']
     """
-    plant, weights = mixed_sensitivity_parts(G, (W1, W2, W3), (w1, w2, w3))
+    uncertain = as_uncertain(G, "G") if isinstance(G, Uncertain) else None
+    nominal: Any = G if uncertain is None else uncertain.nominal
+    plant, weights = mixed_sensitivity_parts(nominal, (W1, W2, W3), (w1, w2, w3))
     P = mixed_sensitivity_plant(plant, weights)
+    if uncertain is not None:
+        lft = _uncertain_plant(uncertain.lft_form, weights, plant.discrete)
+        return UncertainSystem(lft, P.dt, P.inputs, P.outputs)
     return computed_system(P.matrices, P.dt, P.inputs, P.outputs, P.states)
 
 
@@ -91,6 +98,25 @@ def mixed_sensitivity_plant(G: Model, given: Mapping[str, Improper]) -> Model:
     outputs = [label for k, W in weights.items() for label in numbered(f"z{k[1]}", len(W.D))]
     inputs = input_names(numbered("w", p), G)
     return Model(system, G.dt, inputs, (*outputs, *numbered("e", p)), state_names(G, weights))
+
+
+def _uncertain_plant(G: Lft, given: Mapping[str, Improper], discrete: bool) -> Lft:
+    """As `mixed_sensitivity_plant`. G comes once, so each of its blocks keeps its copies."""
+    p, m = G.shape
+    try:
+        G = stacked_product(given["W3"], G, discrete) if "W3" in given else G
+    except LinAlgError:
+        raise InputError(
+            "W3 G is improper for some members of G; give W3 fewer zeros, or fast poles"
+        ) from None
+    # From (w, u) to (w, u, z3, y).
+    signals = beside(Lft(static(np.eye(p + m))), G).wired(
+        np.vstack([np.eye(p + m), np.eye(m, p + m, p)]), np.eye(p + m + G.shape[0])
+    )
+    w, u, z3, y = np.split(np.eye(signals.shape[0]), [p, p + m, m + G.shape[0]])
+    taps = {name: tap for name, tap in {"W1": w - y, "W2": u}.items() if name in given}
+    weights = diagonal(*(given[name].proper for name in taps), static(np.eye(G.shape[0])))
+    return series(Lft(product(weights, static(np.vstack([*taps.values(), z3, w - y])))), signals)
 
 
 def _with_derivatives(P: Realization, G: Model, W3: Improper) -> Realization:

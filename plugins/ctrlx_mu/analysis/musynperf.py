@@ -1,5 +1,7 @@
 """`musynperf`: the peak of μ for robust performance."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from ctrlx import arguments
@@ -9,6 +11,7 @@ from ctrlx.uncertain.base import Uncertain
 from ctrlx_mu.worst_case.least_level import (
     SMALLEST_TOL,
     TIME_LIMIT,
+    Answer,
     least_level,
     nominal_fault,
     reciprocal,
@@ -17,13 +20,15 @@ from ctrlx_mu.worst_case.question import SCALED, Question
 from ctrlx_mu.worst_case.results import WorstCase
 from ctrlx_mu.worst_case.uncertain_loop import loop_of
 
+TOL = 1e-3
+
 
 @single_threaded
 def musynperf(
     model: Uncertain | SystemLike,
     blocks: ArrayLike | None = None,
     *,
-    tol: float = 1e-3,
+    tol: float = TOL,
     time_limit: float | None = TIME_LIMIT,
     progress: bool = True,
 ) -> WorstCase:
@@ -52,10 +57,19 @@ def musynperf(
     >>> round(G.musynperf().lower, 6)  # γ = 1 + 2/γ
     2.0
     """
-    question = Question.of_gain(loop_of(model, blocks, "model"), SCALED, SCALED)
+    question = peak_question(model, blocks)
     tol = arguments.tolerance(tol, "tol", SMALLEST_TOL)
     with Budget(time_limit, progress, "musynperf") as budget:
-        answer = nominal_fault(question) or least_level(question, tol, budget)
+        return peak_result(nominal_fault(question) or least_level(question, tol, budget))
+
+
+def peak_question(model: Any, blocks: Any) -> Question:
+    """The uncertainty and the reciprocal of the gain grow together."""
+    return Question.of_gain(loop_of(model, blocks, "model"), SCALED, SCALED)
+
+
+def peak_result(answer: Answer) -> WorstCase:
+    """It warns if the bracket is open."""
     reason = (
         f"the gain is below {reciprocal(answer.lower):.6g} up to {100 * answer.lower:.4g} % of the "
         "stated ranges"

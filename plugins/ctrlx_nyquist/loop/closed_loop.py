@@ -17,17 +17,6 @@ from ctrlx_nyquist.loop.eigenmodes import Modes
 _ILL_POSED = 1e-8
 
 
-def packed(K: Realization) -> Array:
-    """Θ."""
-    return block([[K.D, K.C], [K.B, K.A]])
-
-
-def unpacked(theta: Array, order: int) -> Realization:
-    """The controller of Θ."""
-    nu, ny = theta.shape[0] - order, theta.shape[1] - order
-    return Realization(theta[nu:, ny:], theta[nu:, :ny], theta[:nu, ny:], theta[:nu, :ny])
-
-
 def unity_plant(G: Realization) -> Plant:
     """The negative unity loop, from (r, a disturbance of u) to (e, y, u)."""
     A, B, C, D = G

@@ -9,8 +9,7 @@ from numpy.linalg import LinAlgError
 from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array, eigenvalues
 from ctrlx.numerics.stability import is_stable
-from ctrlx.numerics.statespace import balanced, close_loop
-from ctrlx_nyquist.loop.closed_loop import unpacked
+from ctrlx.numerics.statespace import balanced, close_loop, unpacked
 from ctrlx_nyquist.search.problem import MET, Problem
 
 

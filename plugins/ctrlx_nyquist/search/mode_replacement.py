@@ -12,8 +12,7 @@ from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array, eigenvalues, largest, solve
 from ctrlx.numerics.minimal.realization import modal_form
 from ctrlx.numerics.stability import as_continuous
-from ctrlx.numerics.statespace import balanced, total
-from ctrlx_nyquist.loop.closed_loop import packed, unpacked
+from ctrlx.numerics.statespace import balanced, packed, total, unpacked
 from ctrlx_nyquist.search.problem import Problem
 from ctrlx_nyquist.structures.tunable import Masked
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
+from ctrlx.numerics.least_distance import least_distance
 from ctrlx.numerics.linalg import Array
 
 _MOST_PENALTY = 1e4
@@ -37,8 +37,6 @@ _LEAST_GAIN = 1e-10
 _SUFFICIENT = 1e-3
 # Powell's rule: the curvature along a step is kept above this share of the model's.
 _DAMPING = 0.2
-# A least-squares residual this small means that the inequalities contradict each other.
-_INCOMPATIBLE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -222,7 +220,7 @@ class Descent:
         rows = np.hstack(
             [solve_triangular(root, slopes.T, lower=True, check_finite=False).T, levels * units]
         )
-        z, weights = _least_distance(rows, floors + levels.sum(axis=1) / _LEVEL_CURVATURE)
+        z, weights = least_distance(rows, floors + levels.sum(axis=1) / _LEVEL_CURVATURE)
         t, s = z[size:] * units - 1 / _LEVEL_CURVATURE
         direction = solve_triangular(root, z[:size], lower=True, trans="T", check_finite=False)
         return _Step(
@@ -260,20 +258,3 @@ def restored(
             if trial.violation <= slack:
                 return trial
     return point
-
-
-def _least_distance(rows: Array, floors: Array) -> tuple[Array, Array]:
-    """The shortest z with rows·z ≥ floors, and the multipliers, by way of least squares.
-
-    If u ≥ 0 minimizes the residual r = [rows'; floors'] u - (0, ..., 0, 1), z is -r[:-1]/r[-1].
-    """
-    system = np.column_stack([rows, floors])
-    sizes = np.linalg.norm(system, axis=1) + 1e-300
-    if not np.isfinite(sizes).all():
-        raise LinAlgError("the quadratic program has overflowed")
-    target = np.eye(system.shape[1])[-1]
-    weights = nnls((system / sizes[:, None]).T, target, maxiter=30 * len(rows))[0] / sizes
-    residual = weights @ system - target
-    if residual[-1] > -_INCOMPATIBLE:
-        raise LinAlgError("the quadratic program has no solution")
-    return -residual[:-1] / residual[-1], -weights / residual[-1]

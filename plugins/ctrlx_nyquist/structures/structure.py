@@ -12,8 +12,8 @@ from ctrlx import arguments
 from ctrlx.diagrams.parts import Tunable
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import unpacked
 from ctrlx.systems import TimeBase, to_system
-from ctrlx_nyquist.loop.closed_loop import unpacked
 
 MAX_PARAMETERS = 500
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ctrlx.extending import Realization, intake, read_only
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import packed, unpacked
 from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike
-from ctrlx_nyquist.loop.closed_loop import packed, unpacked
 from ctrlx_nyquist.structures.structure import Structure, bounds_of, by_name, mask_of
 
 

@@ -14,9 +14,9 @@ from ctrlx.coefficients import crowds_one
 from ctrlx.errors import InputError
 from ctrlx.extending import intake, read_only
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import packed
 from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike, plain_matrices
-from ctrlx_nyquist.loop.closed_loop import packed
 from ctrlx_nyquist.structures.structure import Structure, bounds_of
 
 # The relative step of a central difference, which balances its rounding and its curvature.

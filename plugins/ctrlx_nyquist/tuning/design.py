@@ -98,6 +98,8 @@ class Design:
         For an uncertain plant, the parameter values that were tuned on, the nominal ones first.
     evidence : str
         Which of the figures are proved, and which come from a search.
+    interrupted : bool
+        Whether it was Ctrl-C that ended the search, which a loop around `tune` may want to obey.
     """
 
     K: control.StateSpace
@@ -112,6 +114,7 @@ class Design:
     evidence: str
     _panels: tuple[Panel, ...]
     _poles: PoleMap
+    interrupted: bool = False
 
     @property
     def iterations(self) -> int:

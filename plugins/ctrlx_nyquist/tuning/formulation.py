@@ -11,8 +11,8 @@ from ctrlx.errors import InputError
 from ctrlx.extending import Model, Plant, Realization, same_time_base
 from ctrlx.numerics.frequency.response import respond
 from ctrlx.numerics.linalg import Array, eigenvalues, largest
-from ctrlx.numerics.statespace import balanced
-from ctrlx_nyquist.loop.closed_loop import Scenario, unpacked
+from ctrlx.numerics.statespace import balanced, unpacked
+from ctrlx_nyquist.loop.closed_loop import Scenario
 from ctrlx_nyquist.poles.regions import stable_region
 from ctrlx_nyquist.search.problem import Problem
 from ctrlx_nyquist.structures.structure import Structure

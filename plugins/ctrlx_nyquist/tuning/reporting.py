@@ -10,10 +10,9 @@ from ctrlx.errors import NumericalError
 from ctrlx.extending import Realization, warn
 from ctrlx.numerics.linalg import Array, eigenvalues
 from ctrlx.numerics.stability import format_pole
-from ctrlx.numerics.statespace import close_loop
+from ctrlx.numerics.statespace import close_loop, unpacked
 from ctrlx.results import FrozenDict
 from ctrlx.systems import to_system
-from ctrlx_nyquist.loop.closed_loop import unpacked
 from ctrlx_nyquist.search.final_check import Assessment
 from ctrlx_nyquist.search.peak_exchange import Solution
 from ctrlx_nyquist.search.problem import MET, Problem
@@ -83,7 +82,8 @@ def design_of(
         tuple(map(FrozenDict, scenarios)),
         _evidence(len(problem.scenarios), margin),
     )
-    return Design(*outcome, parameters, *robustness, *_pictures(problem, checked))
+    pictures = _pictures(problem, checked)
+    return Design(*outcome, parameters, *robustness, *pictures, progress.interrupted)
 
 
 def _warn_of_no_room(problem: Problem, checked: Assessment) -> None:

@@ -1,0 +1,41 @@
+"""Sort a controller's states by two Gramians, and drop the last ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.numerics.linalg import Array, block, largest, solve
+from ctrlx.numerics.statespace import Realization
+
+# A state whose importance is below this share of the largest does nothing but round.
+_IDLE = 1e-13
+
+
+def sorted_states(K: Realization, reach: Array, sight: Array) -> Realization:
+    """Square-root balancing: the states in which both Gramians are one falling diagonal."""
+    left, right = _root(sight), _root(reach)
+    U, values, Vt = np.linalg.svd(left.T @ right)
+    kept = values > _IDLE * largest(values)
+    root = np.sqrt(values[kept])
+    return K.projected((left @ U[:, kept] / root).T, right @ Vt[kept].T / root)
+
+
+def _root(gramian: Array) -> Array:
+    values, vectors = np.linalg.eigh(gramian)
+    return np.asarray(vectors * np.sqrt(np.abs(values)))
+
+
+def shortened(K: Realization, order: int, discrete: bool) -> Iterator[Realization]:
+    """K with its last states dropped, and with them at their steady state."""
+    A, B, C, D = K
+    k = min(order, K.order)
+    yield Realization(A[:k, :k], B[:k], C[:, :k], D)
+    if k == K.order:
+        return
+    try:
+        steady = solve(A[k:, k:] - discrete * np.eye(K.order - k), np.hstack([A[k:, :k], B[k:]]))
+    except LinAlgError:
+        return
+    whole = block([[A[:k, :k], B[:k]], [C[:, :k], D]]) - np.vstack([A[:k, k:], C[:, k:]]) @ steady
+    yield Realization(whole[:k, :k], whole[:k, k:], whole[k:, :k], whole[k:, k:])

@@ -1,0 +1,1 @@
+"""From frequency data to models: `fitfrd`, `fitmagfrd` and `ucover`."""

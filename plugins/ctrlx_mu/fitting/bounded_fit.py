@@ -1,0 +1,133 @@
+"""Improve a magnitude fit under bounds, by SLSQP on a few points that are exchanged for others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ctrlx.numerics.linalg import Array
+from ctrlx.runtime.thread_warnings import ignoring_warnings
+from ctrlx_mu.fitting.magnitude_fit import Magnitude, log_gain
+
+# The starts and the first program use about this many points.
+_FIRST_POINTS = 240
+_EXCHANGES, _MOST_ADDED, _STEPS = 8, 60, 150
+# A point joins the program if it is this much worse than those in it, in the logarithm.
+_WORSE = 1e-5
+# Bounds on both sides are met with this room, and count as met with none.
+_ROOM = 1e-7
+# Starts whose errors are this close, relatively, are one.
+_SAME, _MOST_STARTS = 1e-3, 3
+
+
+def thinned(data: Magnitude) -> Array:
+    """Some of the points: in each of equal steps of frequency, the highest and the lowest."""
+    usable = np.flatnonzero(data.weights > 0)
+    usable = usable[np.unique(data.u[usable], return_index=True)[1]]
+    if len(usable) <= _FIRST_POINTS:
+        return usable
+    u = data.u[usable]
+    edges = np.searchsorted(u, np.linspace(u[0], u[-1], _FIRST_POINTS // 2)[1:-1])
+    steps = [step for step in np.split(usable, edges) if len(step)]
+    return np.unique(
+        [step[pick(data.y[step])] for step in steps for pick in (np.argmin, np.argmax)]
+    )
+
+
+@dataclass(frozen=True)
+class BoundedFit:
+    """Minimize the largest error, with `lower` ≤ log |W| ≤ `upper`.
+
+    Unless `is_minimax`, it is the mean fourth power, which a narrow notch in the data cannot rule.
+    """
+
+    data: Magnitude
+    lower: Array
+    upper: Array
+    is_minimax: bool
+
+    def best(self, order: int) -> Array | None:
+        """The best x from some starts; None if none meets the bounds."""
+        data, points = self.data, thinned(self.data)
+        y = np.clip(data.y, self.lower, self.upper)
+        few = Magnitude(
+            data.u[points], y[points], data.weights[points], data.reach, data.least_damping
+        )
+        starts, last = [], -np.inf
+        for x in few.fits(order):
+            if (size := np.linalg.norm(few.errors(x))) > last * (1 + _SAME):
+                starts.append(x)
+            last = size
+        found = [self.shifted(x) for x in starts]
+        found += [self.improved(x, points) for x in starts[:_MOST_STARTS]]
+        return min((x for x in found if x is not None), key=self.cost, default=None)
+
+    def cost(self, x: Array) -> float:
+        """What is minimized."""
+        errors = self.data.errors(x)
+        if self.is_minimax:
+            return float(np.abs(errors).max())
+        return float(np.mean((errors * (log_gain(x, self.data.u)[0] - self.data.y)) ** 2) ** 0.25)
+
+    def shifted(self, x: Array) -> Array | None:
+        """With the least change of the gain that meets the bounds; None if none does."""
+        value = log_gain(x, self.data.u)[0]
+        least, most = (self.lower - value).max(), (self.upper - value).min()
+        if not least <= most + _ROOM:
+            return None
+        return np.append(x[0] + np.clip(0, least, most), x[1:])
+
+    def improved(self, x: Array, points: Array) -> Array | None:
+        """The best x that meets the bounds, of a series of programs from this start."""
+        found = []
+        for _ in range(_EXCHANGES):
+            x = self.data.tidied(self._solved(x, points))
+            found.append(self.shifted(x))
+            value, errors = log_gain(x, self.data.u)[0], np.abs(self.data.errors(x))
+            excess = np.maximum(self.lower - value, value - self.upper)
+            if self.is_minimax:
+                excess = np.maximum(excess, errors - errors[points].max())
+            padded = np.pad(excess, 1, constant_values=-np.inf)
+            is_peak = (excess >= padded[:-2]) & (excess >= padded[2:]) & (excess > _WORSE)
+            added = np.setdiff1d(np.flatnonzero(is_peak), points)
+            if len(added) == 0:
+                break
+            points = np.union1d(points, added[np.argsort(-excess[added])[:_MOST_ADDED]])
+        return min((x for x in found if x is not None), key=self.cost, default=None)
+
+    def _solved(self, x: Array, points: Array) -> Array:
+        """The unknowns are x and the largest error t. Each row is a·log|W| + b·t + c ≥ 0."""
+        u, y, w = self.data.u[points], self.data.y[points], self.data.weights[points]
+        lower, upper, one = self.lower[points], self.upper[points], np.ones(len(points))
+        kinds = [(one, 0 * one, -lower - _ROOM), (-one, 0 * one, upper - _ROOM)]
+        kinds += [(w, one, -w * y), (-w, one, w * y)] * self.is_minimax
+        a, b, c = map(np.concatenate, zip(*kinds, strict=True))
+        kept = np.flatnonzero(np.isfinite(c))
+        a, b, c, rows = a[kept], b[kept], c[kept], kept % len(points)
+
+        def objective(z: Array) -> tuple[float, Array]:
+            if self.is_minimax:
+                return z[-1], np.eye(len(z))[-1]
+            value, slopes = log_gain(z[:-1], u)
+            errors = w * (value - y)
+            size = np.mean(errors**2 * (value - y) ** 2) ** 0.25 + 1e-30
+            return size, np.append((w * errors * (value - y) ** 2) @ slopes / len(u) / size**3, 0)
+
+        constraints = {
+            "type": "ineq",
+            "fun": lambda z: a * log_gain(z[:-1], u)[0][rows] + b * z[-1] + c,
+            "jac": lambda z: np.column_stack([a[:, None] * log_gain(z[:-1], u)[1][rows], b]),
+        }
+        low, high = self.data.bounds(len(x) // 2)
+        start = np.append(x, self.cost(x))
+        with ignoring_warnings():
+            z = minimize(
+                objective,
+                start,
+                jac=True,
+                method="SLSQP",
+                bounds=[*zip(low, high, strict=True), (0, np.inf)],
+                constraints=constraints,
+                options={"maxiter": _STEPS, "ftol": 1e-8},
+            ).x
+        return np.asarray(np.clip(z[:-1], low, high) if np.isfinite(z).all() else x)

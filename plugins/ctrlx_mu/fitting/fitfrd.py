@@ -1,0 +1,156 @@
+"""`fitfrd`: a state-space model for a frequency response, by least squares."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import control
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.optimize import least_squares
+
+from ctrlx import arguments
+from ctrlx.errors import InputError, NumericalError
+from ctrlx.extending import Realization, single_threaded
+from ctrlx.numerics.frequency.response import respond
+from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import balanced, static, total
+from ctrlx.systems import matrices_of
+from ctrlx_mu.fitting import vector_fit
+from ctrlx_mu.fitting.frequency_data import data_of, require_enough, sizes_beside
+from ctrlx_mu.fixed_order import Neighbours, moved
+
+MAX_ORDER = 100
+# The numbers in the data times the square of the unknowns, which is the cost of one step.
+_MOST_WORK = 2e10
+_RELOCATIONS, _MOST_EVALUATIONS, _POLISHES = 20, 25, 3
+# The matrices may add this share of the fit's residual, and this share of the data, by rounding.
+_LOSS, _NOISE = 1e-3, 1e-8
+# Relative weights level a gain down to this share of the highest.
+_DEEPEST = 1e-10
+
+
+@single_threaded
+def fitfrd(
+    data: control.FrequencyResponseData, order: int, *, weight: Any = None
+) -> control.StateSpace:
+    """The system with the least sum of squared errors that was found. It may be unstable.
+
+    Parameters
+    ----------
+    data : frequency data
+        Of any shape, in either time base.
+    order : int
+        The number of states, at most 100.
+    weight : frequency data, system or number, optional
+        Its gain multiplies the errors. For relative errors of SISO data, give ``1 / data``.
+
+    Examples
+    --------
+    >>> import control, ctrlx, numpy
+    >>> data = control.frd(control.tf(1, [1, -2]), numpy.geomspace(0.01, 100, 30))
+    >>> round(float(ctrlx.fitfrd(data, 1).poles()[0].real), 6)
+    2.0
+    """
+    given, order = data_of(data, "data"), arguments.count(order, "order")
+    arguments.within_limit(order, MAX_ORDER, "the fit")
+    weights, (p, m) = sizes_beside(given, weight, "weight", 1.0), given.values.shape[1:]
+    require_enough(given, weights, order // min(p, m) + 1, order)
+    if given.values.size * (order * (p + m) + p * m) ** 2 > _MOST_WORK:
+        raise InputError(
+            f"a fit of order {order} to {given.values.size} numbers is too large; lower the order, "
+            "or average neighbouring frequencies"
+        )
+    kept = weights > 0
+    fit = _Fit(given.stand_in[kept], given.values[kept], weights[kept] / weights.max())
+    for candidate in fit.candidates(order):
+        with contextlib.suppress(LinAlgError):
+            system = given.system(candidate)
+            errors = (given.response_of(matrices_of(system)) - given.values)[kept]
+            allowed = (1 + _LOSS) * fit.residual(candidate) + _NOISE * fit.norm(fit.values)
+            if fit.norm(errors) <= allowed:
+                return system
+    raise NumericalError("no fit kept its accuracy in state space; lower the order")
+
+
+class _Fit:
+    """The problem in continuous time."""
+
+    def __init__(self, omega: Array, values: Array, weights: Array) -> None:
+        self.omega, self.values, self.weights = omega, values, weights
+
+    def norm(self, errors: Array) -> float:
+        return float(np.linalg.norm(errors * self.weights[:, None, None]))
+
+    def residual(self, G: Realization) -> float:
+        size = self.norm(respond(G, 1j * self.omega) - self.values)
+        return size if np.isfinite(size) else np.inf
+
+    def candidates(self, order: int) -> list[Realization]:
+        """Local minima of the residual, the best first."""
+        found = []
+        for start in self._starts(order):
+            with contextlib.suppress(LinAlgError):
+                for _ in range(_POLISHES):
+                    start = min(start, self._polished(start), key=self.residual)
+            found.append(start)
+        return sorted(found, key=self.residual)
+
+    def _starts(self, order: int) -> Iterator[Realization]:
+        """Vector fits. Relative errors find the small modes, which the given weights then keep."""
+        omega, columns = self.omega, self.values.reshape(len(self.omega), -1)
+        sizes = np.linalg.norm(columns, axis=1)
+        for weights in self.weights, 1 / (sizes + _DEEPEST * sizes.max() + 1e-150):
+            with contextlib.suppress(LinAlgError):
+                poles = vector_fit.first_poles(omega, order)
+                for stage in weights, self.weights:
+                    poles = vector_fit.fitted_poles(poles, omega, columns, stage, _RELOCATIONS)
+                column = vector_fit.with_poles(poles, omega, columns, self.weights)[0]
+                yield self._strongest_modes(poles, column, order)
+
+    def _strongest_modes(self, poles: Array, column: Realization, order: int) -> Realization:
+        """A matrix of residues needs a state for each rank. Keep the terms that matter most."""
+        (p, m), terms, i = self.values.shape[1:], [], 0
+        for pole in poles:
+            width = 2 if pole.imag else 1
+            residue = (column.C[:, i : i + width] @ [1, 1j][:width]).reshape(p, m)
+            U, sizes, Vh = np.linalg.svd(residue if pole.imag else residue.real)
+            reach = np.linalg.norm(self.weights / (1j * self.omega - pole))
+            terms += [(s * reach, _mode(pole, U[:, k] * s, Vh[k])) for k, s in enumerate(sizes)]
+            i += width
+        chosen = [static(column.D.reshape(p, m))]
+        for _, mode in sorted(terms, key=lambda term: -term[0]):
+            if mode.order <= order - sum(G.order for G in chosen):
+                chosen.append(mode)
+        if sum(G.order for G in chosen) < order:
+            chosen.append(_mode(-np.median(self.omega) + 0j, np.ones(p), np.zeros(m)))
+        return balanced(total(*chosen))
+
+    def _polished(self, G: Realization) -> Realization:
+        """Vector fitting stops short of the least squares on noisy data. This goes on to them."""
+        near = Neighbours(G, 1j * self.omega)
+        weights = self.weights[:, None, None] / (self.norm(self.values) or 1)
+
+        def errors(step: Array) -> Array:
+            return vector_fit.real_rows(((near.response(step) - self.values) * weights).ravel())
+
+        def slopes(step: Array) -> Array:
+            rows = near.slopes(step) * weights[..., None]
+            return vector_fit.real_rows(rows.reshape(-1, len(step)))
+
+        start = np.zeros(near.count)
+        if not np.isfinite(errors(start)).all():
+            raise LinAlgError("a pole is at one of the frequencies")
+        options = {"x_scale": "jac", "ftol": 1e-6, "gtol": None, "max_nfev": _MOST_EVALUATIONS}
+        with np.errstate(all="ignore"):
+            return balanced(moved(G, least_squares(errors, start, slopes, **options).x))
+
+
+def _mode(pole: complex, left: Array, right: Array) -> Realization:
+    """left · right/(s - pole), with its conjugate if the pole is complex."""
+    if not pole.imag:
+        A, B, C = np.array([[pole.real]]), right.real[None], left.real[:, None]
+    else:
+        A = np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])
+        B, C = np.array([right.real, right.imag]), 2 * np.column_stack([left.real, -left.imag])
+    return Realization(A, B, C, np.zeros((len(left), len(right))))

@@ -1,0 +1,220 @@
+"""`ucover`: one uncertain model that holds a family of plants."""
+
+import zlib
+from typing import Any, NamedTuple
+
+import control
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx import arguments, plotting
+from ctrlx.errors import InputError, NumericalError
+from ctrlx.extending import Budget, Realization, computed_system, read_only, result, single_threaded
+from ctrlx.numerics.bilinear import Frame
+from ctrlx.numerics.frequency.resolvent import refined_response
+from ctrlx.numerics.frequency.response import climb, distinct
+from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.statespace import static
+from ctrlx.systems import SystemLike
+from ctrlx.uncertain.m_delta.lft import Lft, series, total
+from ctrlx.uncertain.system import UncertainSystem
+from ctrlx.uncertain.ultidyn_umargin import ultidyn
+from ctrlx_mu.fitting.bounded_fit import BoundedFit
+from ctrlx_mu.fitting.fitmagfrd import MAX_ORDER, is_minimum_phase
+from ctrlx_mu.fitting.magnitude_fit import Magnitude, roots_of, system_of
+from ctrlx_mu.fitting.plant_family import PlantFamily, require_time
+
+TIME_LIMIT = 300.0
+# The weight stays this share above the highest error found. That is far more than the error of the
+# search for a peak, and than what is left of the way to the limits at 0 and ∞.
+_MARGIN = 1e-5
+# The fit is repeated with the peaks that it has missed, until it is short by less than this share.
+_SHORT, _REFITS = 2e-3, 5
+# The weight need not follow an error below this share of the highest, or of the nominal gain.
+_FLOOR = 1e-4
+# Its roots stay within this factor of the frequencies that are fitted, and above this damping.
+_REACH, _LEAST_DAMPING = 30.0, 1e-4
+# A relative error below this is the rounding of two equal systems.
+_EQUAL = 1e-12
+
+
+class _Pair(NamedTuple):
+    model: UncertainSystem
+    W: control.StateSpace
+
+
+@result("ctrlx_mu.Cover")
+class Cover(_Pair):
+    """An uncertain `model` that holds a family of plants, and the weight `W` of its block."""
+
+    _curves: Array
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a result cannot be changed, so {name} cannot be set")
+
+    def plot(self, ax: Any = None) -> control.ControlPlot:
+        """The weight above the largest error of the plants."""
+        axes, (omega, errors, gains) = plotting.axes_for(ax), self._curves
+        axes[0].loglog(omega, np.where(errors > 0, errors, np.nan), label="largest error")
+        axes[0].loglog(omega, gains, label=f"weight of order {self.W.nstates}", **plotting.BOUND)
+        axes[0].set(xlabel=plotting.FREQUENCY, ylabel="Gain")
+        return plotting.finish(axes)
+
+
+@single_threaded
+def ucover(
+    systems: Any,
+    nominal: SystemLike,
+    order: int,
+    *,
+    kind: str = "input",
+    name: str | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    progress: bool = True,
+) -> Cover:
+    """A nominal plant with a weighted dynamic block, whose responses include those of `systems`.
+
+    Parameters
+    ----------
+    systems : list of systems or frequency data
+        At most 2000, of up to 200 states. A system is covered at all frequencies, and frequency
+        data at its own.
+    nominal : system
+        The plant at the centre, with as many unstable poles as each of the systems.
+    order : int
+        That of the weight, at most 20.
+    kind : {"input", "output", "additive"}, optional
+        The model is nominal (I + WΔ), (I + WΔ) nominal, or nominal + WΔ, with a full block Δ.
+    name : str, optional
+        The name of Δ. By default it is "Delta_" and a checksum of the model, so that the blocks of
+        different covers are independent.
+    time_limit, progress
+        As for `wcgain`, but at the time limit it raises `NumericalError`.
+
+    Returns
+    -------
+    model : uncertain system
+        With the nominal's time base and names.
+    W : StateSpace
+        SISO, stable and minimum-phase. Of those that cover, it has the least mean fourth power of
+        the excess in decibels that was found.
+
+    Raises
+    ------
+    InfeasibleError
+        If an error has no bound, or the numbers of unstable poles differ.
+
+    Examples
+    --------
+    >>> import control, ctrlx
+    >>> G = control.tf(1, [1, 1])
+    >>> model, W = ctrlx.ucover([0.8 * G, 1.3 * G], G, 0)
+    >>> round(float(W.dcgain()), 4)
+    0.3
+    """
+    order = arguments.count(order, "order")
+    arguments.within_limit(order, MAX_ORDER, "the weight")
+    kind = arguments.choice(kind, "kind", ["input", "output", "additive"])
+    name = None if name is None else arguments.word(name, "name")
+    with Budget(time_limit, progress, "ucover") as budget:
+        family = PlantFamily.of(systems, nominal, kind)
+        try:
+            omega, errors = family.envelope(budget)
+            W = _weight(family, omega, errors, order, budget)
+        except LinAlgError as error:
+            raise NumericalError(f"the errors could not be bounded ({error}); rescale") from error
+    cover = Cover(_model(family, W, name), computed_system(W, family.nominal.dt))
+    shown = (omega >= family.span[0]) & (omega <= family.span[1])
+    curves = family.in_rad_per_s(omega), errors, _gains(family, W, omega)
+    vars(cover)["_curves"] = read_only(np.array(curves)[:, shown])
+    return cover
+
+
+def _gains(family: PlantFamily, W: Realization, omega: Array) -> Array:
+    points = (1 + 1j * omega) / (1 - 1j * omega) if family.nominal.discrete else 1j * omega
+    return np.asarray(np.abs(refined_response(W, points)[:, 0, 0]))
+
+
+def _weight(
+    family: PlantFamily, omega: Array, errors: Array, order: int, budget: Budget
+) -> Realization:
+    """Fit, find the peaks that the frequencies have missed, and at last raise W over the rest."""
+    additive = family.kind == "additive"
+    if not errors.max() > (0 if additive else _EQUAL):
+        raise InputError("all the systems equal nominal, so there is nothing to cover")
+    floor = _FLOOR * min(errors.max(), np.inf if additive else 1) * (_FLOOR if additive else 1)
+    for _ in range(_REFITS):
+        x = _fit(omega, np.maximum(errors, floor), family.span, order)
+        stand_in = system_of(x)
+        W = Frame(family.nominal.discrete).back(stand_in)
+        roots = np.concatenate([roots_of(part) for part in np.split(x[1:], 2)])
+        ratios, places = _highest_ratios(family, W, stand_in, roots, budget)
+        if ratios.max() <= 1 + _SHORT:
+            break
+        new = np.setdiff1d(places[ratios > 1], omega)
+        where = np.searchsorted(omega, new)
+        sizes = np.fmax.reduce([0 * new, *(error(new) for error in family.modelled.values())])
+        omega, errors = np.insert(omega, where, new), np.insert(errors, where, sizes)
+    if not (np.isfinite(ratios.max()) and is_minimum_phase(W, family.nominal.discrete)):
+        raise NumericalError("no weight passed its check; lower the order")
+    return W.with_signal_gains(np.array([ratios.max() * (1 + _MARGIN)]), np.ones(1))
+
+
+def _fit(omega: Array, errors: Array, span: tuple[float, float], order: int) -> Array:
+    """Each frequency weighs as much as the stretch of the axis that it stands for."""
+    u, y = np.log(omega), np.log(errors)
+    stretch = np.gradient(u) if len(u) > 1 else np.ones(1)
+    weights = np.sqrt(stretch / stretch.max()) * (omega >= span[0]) * (omega <= span[1])
+    if (weights > 0).sum() <= 2 * order:
+        raise InputError(f"a weight of order {order} needs over {2 * order} frequencies; lower it")
+    data = Magnitude(u, y, weights, np.log(_REACH), _LEAST_DAMPING)
+    x = BoundedFit(data, y, np.full(len(y), np.inf), is_minimax=False).best(order)
+    assert x is not None
+    return x
+
+
+def _highest_ratios(
+    family: PlantFamily, W: Realization, stand_in: Realization, roots: Array, budget: Budget
+) -> tuple[Array, Array]:
+    """For each plant, the peak of its error over W, and where that is.
+
+    A sweep climbs to a peak. The crossings of that level then show if a higher one lies elsewhere.
+    """
+    peaks = []
+    for omega, errors in family.measured.values():
+        ratios = errors / _gains(family, W, omega)
+        peaks.append((ratios.max(), omega[ratios.argmax()]))
+    for i, error in family.modelled.items():
+
+        def ratio(omega: Array, error: Any = error) -> Array:
+            return np.asarray(error(omega) / _gains(family, W, omega))
+
+        grid = family.far_grid(i, roots)
+        peaks.append(climb(ratio, grid, _MARGIN / 100))
+        level = max(peak[0] for peak in peaks) * (1 + _MARGIN / 10)
+        ends = error.crossings(stand_in.with_signal_gains(np.array([level]), np.ones(1)))
+        if len(ends := ends[(ends > grid[0]) & (ends < grid[-1])]):
+            inside = distinct(np.append(ends, (ends[1:] + ends[:-1]) / 2))
+            peaks.append(climb(ratio, inside, _MARGIN / 100))
+        require_time(budget, f"system {i}")
+    return np.array(peaks)[:, 0], np.array(peaks)[:, 1]
+
+
+def _model(family: PlantFamily, W: Realization, name: str | None) -> UncertainSystem:
+    base, kind = family.nominal, family.kind
+    if name is None:
+        numbers = np.concatenate([M.ravel() for M in (*base.matrices, *W)])
+        name = f"Delta_{zlib.crc32(numbers.tobytes() + kind.encode()):08x}"
+    (p, m), G = base.matrices.D.shape, Lft(base.matrices)
+    rows, columns = {"input": (m, m), "output": (p, p), "additive": (p, m)}[kind]
+    Delta = ultidyn(name, (rows, columns)).lft_form
+    if rows <= columns:
+        error = series(Lft(W).repeated(rows), Delta)
+    else:
+        error = series(Delta, Lft(W).repeated(columns))
+    if kind == "additive":
+        lft = total(G, error)
+    else:
+        factor = total(Lft(static(np.eye(rows))), error)
+        lft = series(G, factor) if kind == "input" else series(factor, G)
+    return UncertainSystem(lft, base.dt, base.inputs, base.outputs)

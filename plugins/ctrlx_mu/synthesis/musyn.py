@@ -1,0 +1,203 @@
+"""`musyn`: the controller with the least peak of μ for robust performance."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike
+
+from ctrlx import arguments
+from ctrlx.diagnosis import warn_if_loop_is_undetermined
+from ctrlx.errors import InputError, NumericalError
+from ctrlx.extending import Budget, Synthesis, single_threaded, warn
+from ctrlx.results import FrozenDict
+from ctrlx.systems import Signals
+from ctrlx_mu.analysis.musynperf import peak_result
+from ctrlx_mu.synthesis.given_plant import MAX_STATES, GivenPlant
+from ctrlx_mu.synthesis.info import MuInfo
+from ctrlx_mu.synthesis.record import Design
+from ctrlx_mu.synthesis.search import OutOfTime, Search
+from ctrlx_mu.synthesis.sensitivity import elasticities
+from ctrlx_mu.synthesis.tuning.controllers import Structured
+from ctrlx_mu.synthesis.tuning.tuner import POWERS, Tuner
+from ctrlx_mu.worst_case.results import shares_of
+
+TIME_LIMIT = 300.0
+# The hunt behind the sensitivities gets these seconds, after the time limit too.
+_REPORT_SECONDS = 1.0
+# A block with a sensitivity below this, in per cent, limits nothing.
+_NEGLIGIBLE = 0.5
+
+
+@single_threaded
+def musyn(
+    P: Any,
+    nmeas: Signals,
+    ncon: Signals,
+    blocks: ArrayLike | None = None,
+    *,
+    order: int | None = None,
+    K0: Any = None,
+    tol: float = 0.01,
+    time_limit: float | None = TIME_LIMIT,
+    progress: bool = True,
+) -> Synthesis[MuInfo]:
+    """A controller for robust performance, with its peak of μ proved on the plant as given.
+
+    If γ is below 1, the loop is stable and its gain is below 1 for all the stated uncertainty. The
+    search is local, so a better controller may exist.
+
+    Parameters
+    ----------
+    P : uncertain system, diagram, or system
+        The generalized plant with its weights, from (w, u) to (z, y), with at most 200 states. A
+        plain system has Δ on its first inputs and outputs.
+    nmeas, ncon : int, str or list of str
+        How many of the last outputs are y, and how many of the last inputs are u. Or the names of
+        y and u. Of a diagram, y may be any signals, and u may be points, at which it is opened.
+    blocks : array_like, optional
+        For a plain P, as for `wcgain`.
+    order : int, optional
+        The highest order allowed; 0 for a static gain. It asks for the least γ within it.
+    K0 : structure or system, optional
+        The controller to tune, for u = +K y. A system keeps its order, and is otherwise free.
+    tol : float, optional
+        Without `order` and `K0`, the result has the lowest order found within this share of the
+        best γ. With 0, it is the best.
+    time_limit : float or None, optional
+        Seconds after which the best proved design so far is returned, with a warning. So does
+        Ctrl-C.
+    progress : bool, optional
+        Whether a long search shows a progress bar.
+
+    Returns
+    -------
+    K : StateSpace
+        The controller, for u = +K y.
+    CL : uncertain system, or StateSpace
+        The closed loop from w to z. That of a plain P still has Δ's inputs and outputs.
+    gamma : float
+        ``musynperf(CL).upper``.
+    info : MuInfo
+        `reason`, `tolerated`, `limiting`, `sensitivity`, `orders`, `peak`, `iterations`,
+        `converged`, `history`, `parameters` and `plot()`.
+
+    Raises
+    ------
+    InfeasibleError
+        If no controller stabilizes the nominal plant.
+    NumericalError
+        If none of this order or structure was found that does, or none passed its proof.
+    PluginError
+        If the hinf or the nyquist plugin is needed, and disabled.
+
+    Examples
+    --------
+    >>> import control, ctrlx
+    >>> G = ctrlx.ureal("k", 1, percent=40) * control.tf(1, [1, -1])
+    >>> P = ctrlx.augw(G, ctrlx.makeweight(100, 1, 0.3), 0.1)
+    >>> design = P.musyn(1, 1, order=1)
+    >>> design.gamma < 1, design.info.limiting
+    (True, 'k')
+    """
+    given, start = GivenPlant.of(P, nmeas, ncon, blocks), None
+    order = None if order is None else arguments.count(order, "order")
+    arguments.within_limit(order or 0, MAX_STATES, "the controller")
+    if not 0 <= (tol := arguments.real_number(tol, "tol")) < 1:
+        raise InputError(f"tol must be at least 0 and below 1, not {tol:g}")
+    if K0 is not None:
+        given, start = given.start(K0, order)
+    tol = tol if order is None and start is None else 0.0
+    with Budget(time_limit, progress, "musyn") as budget, np.errstate(all="ignore"):
+        search, cause = Search(given, order, budget), ""
+        try:
+            search.run(start, tol)
+        except OutOfTime:
+            cause = "the time limit"
+        except KeyboardInterrupt:
+            if not search.record.choice(tol):
+                raise
+            cause = "Ctrl-C"
+        if (design := search.record.choice(tol)) is None:
+            raise _refusal(search, budget.expired, order is not None or start is not None)
+        shares = _sensitivity(given, search, design)
+    if cause:
+        warn(f"{cause} ended the search; this is the best design so far, and its gamma is proved")
+    warn_if_loop_is_undetermined(P, "P", given.model.matrices, design.controller.K, True)
+    return Synthesis(design.K, design.CL, design.gamma, _info(search, design, shares, not cause))
+
+
+def _refusal(search: Search, out_of_time: bool, is_restricted: bool) -> NumericalError:
+    if out_of_time:
+        return NumericalError("no controller was proved in the time; raise time_limit")
+    if objection := search.record.objection:
+        return NumericalError(f"no controller passed its check ({objection}); rescale P")
+    if is_restricted and not search.record.designs:
+        return NumericalError(
+            "no controller of this order or structure was found that stabilizes the nominal plant "
+            "with u = +K y; raise the order, or give a K0 that does"
+        )
+    return NumericalError(
+        "rounding kept every controller from its proof; weight u, add noise to y, or rescale P"
+    )
+
+
+def _sensitivity(given: GivenPlant, search: Search, design: Design) -> dict[str, float]:
+    """In per cent, by name. If the tuning cannot measure the loop, that of its worst case."""
+    tuner = Tuner(given.problem, Budget(_REPORT_SECONDS), search.tuner.scenarios)
+    search.learn_from(design)
+    with contextlib.suppress(LinAlgError, RuntimeError):
+        if found := tuner.estimate(design.controller, design.attained, POWERS[1]):
+            shares = np.round(100 * elasticities(given.problem, found.probes), 2).tolist()
+            if np.isfinite(shares).all():
+                return {
+                    x.name: share
+                    for x, share in zip(given.problem.loop.elements, shares, strict=False)
+                }
+    return dict(shares_of(design.answer) or {})
+
+
+def _info(search: Search, design: Design, shares: dict[str, float], converged: bool) -> MuInfo:
+    limiting = max(
+        (name for name in shares if shares[name] > _NEGLIGIBLE),
+        key=shares.__getitem__,
+        default=None,
+    )
+    designs = sorted(search.record.designs, key=lambda one: (one.order, -one.gamma))
+    orders = FrozenDict({one.order: one.gamma for one in designs if one.gamma < np.inf})
+    controller, parameters = design.controller, None
+    if isinstance(controller, Structured):
+        parameters = FrozenDict(
+            dict(zip(controller.structure.names, controller.x.tolist(), strict=True))
+        )
+    return MuInfo(
+        _reason(design, shares, limiting),
+        design.answer.lower,
+        limiting,
+        FrozenDict(shares),
+        orders,
+        peak_result(design.answer),
+        sum(step.phase != "proof" for step in search.history),
+        converged,
+        tuple(search.history),
+        parameters,
+        design.order,
+    )
+
+
+def _reason(design: Design, shares: dict[str, float], limiting: str | None) -> str:
+    verdict = "holds" if design.gamma < 1 else "is not reached"
+    reason = (
+        f"robust performance {verdict}: the gain is below {design.gamma:.5g} up to "
+        f"{100 * design.answer.lower:.4g} % of the stated uncertainty"
+    )
+    if design.gamma < 1:
+        return reason
+    if limiting is None:
+        return f"{reason}. The performance weights alone limit it"
+    rest = max(0.0, 100 - sum(shares.values()))
+    return (
+        f"{reason}. The block that limits it most is {limiting}, with {shares[limiting]:.0f} % of "
+        f"gamma's sensitivity; the performance weights have {rest:.0f} %"
+    )

@@ -1,0 +1,1 @@
+"""Tune a controller and the scalings together, on some values of the real parameters."""

@@ -1,0 +1,209 @@
+"""Lower the highest bound over a set of probes, by sequential quadratic programming.
+
+The scalings are eliminated probe by probe, by Schur's complement. So the second derivatives hold
+how the scalings will answer a change of K. D-K iteration leaves that out, which is why it creeps.
+The loop itself is taken as linear in a step, which is damped as in Levenberg and Marquardt's method.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import solve_triangular
+
+from ctrlx.extending import Budget
+from ctrlx.numerics.least_distance import least_distance
+from ctrlx.numerics.linalg import Array, adjoint, block_diagonal, require_finite
+from ctrlx_mu.synthesis.tuning.probes import Iterate, Probes
+from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion
+
+# Only probes this close to the highest, in the logarithm, enter the quadratic program; and only
+# this close to the highest at their own frequency.
+_DEPTH, _DEPTH_BESIDE = 0.25, 0.06
+FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-6, 1e4
+# Added to the metric's unit diagonal. States that nothing sees leave it singular.
+_RIDGE = 1e-11
+# The program needs a little curvature in the level that it minimizes.
+_LEVEL_CURVATURE = 0.1
+# Until a program has given the multipliers, they fall off as this power of the bound.
+_FIRST_WEIGHTS = 100
+# A probe with a smaller multiplier adds no curvature.
+_INACTIVE = 1e-5
+# By the share of its promise that a step keeps, it is taken, it is fair, or it is good.
+_TAKEN, _FAIR, _GOOD = 0.01, 0.25, 0.7
+# A step is corrected unless it is good, or has lost this many times its promise.
+_HOPELESS = 10.0
+# A step that promises less than this, in the logarithm, ends the descent.
+_LEAST_GAIN = 1e-5
+# The relative step of a difference in the real parameters.
+SIZE_STEP = 1e-5
+# No step changes a logarithm by this much.
+_FAR_OFF = 5.0
+
+
+class Step(NamedTuple):
+    """A step; the linear change of the pieces; its promise; and all probes' multipliers."""
+
+    x: Array
+    linear: Array
+    gain: float
+    weights: Array
+
+
+def _chained(J: Array, forms: Array) -> Array:
+    """Σ J'·form·J over a stack."""
+    return np.asarray(J.reshape(-1, J.shape[2]).T @ (forms @ J).reshape(-1, J.shape[2]))
+
+
+def _size_form(left: Array, right: Array) -> Array:
+    """For stacks, the Hermitian form of ‖left · dK · right‖² in the entries of dK."""
+    rows, columns = adjoint(left) @ left, (right @ adjoint(right)).conj()
+    size = rows.shape[1] * columns.shape[1]
+    return np.asarray(rows[:, :, None, :, None] * columns[:, None, :, None]).reshape(-1, size, size)
+
+
+class Model:
+    """The bounds near an iterate, to second order. Its axes make the step's size a plain norm.
+
+    The last entry of a step changes the log of the real parameters' size, and the last of the
+    `pieces` is the log of 1/size. So the size follows the level within each step.
+    """
+
+    def __init__(self, probes: Probes, here: Iterate, weights: Array | None = None) -> None:
+        self._probes, self._here, self._top = probes, here, here.top
+        highest = np.full(len(probes.points), -np.inf)
+        np.maximum.at(highest, probes.place, here.h)
+        floors = np.maximum(here.h.max() - _DEPTH, highest[probes.place] - _DEPTH_BESIDE)
+        self.near = np.flatnonzero(here.h > floors)
+        (L, R, Q), growth = here.scaled_ports(), self._growth()
+        slopes, metric = here.controller.derivatives(probes.points)
+        slopes = slopes.reshape(len(slopes), -1, slopes.shape[3])
+        # From a step to the real and the imaginary parts of dK, at each frequency.
+        J = np.concatenate([slopes.real, slopes.imag], axis=1)
+        of_size = 1 + np.sum(np.abs(growth / np.exp(self._top)) ** 2) / len(here.loops.poles)
+        metric = block_diagonal(metric + self._loop_metric(J, L, R, Q), np.full((1, 1), of_size))
+        self._J = np.pad(J[probes.place[self.near]], ((0, 0), (0, 1), (0, 1)))
+        self._J[:, -1, -1] = 1
+        gradients, hessians = self._by_probe(L[self.near], R[self.near], growth[self.near])
+        if weights is None:
+            weights = np.exp(_FIRST_WEIGHTS * (here.h - here.h.max()))
+        weights = weights[self.near] / (weights[self.near].sum() + 1e-300)
+        active = weights > _INACTIVE
+        forms = hessians[active] * weights[active, None, None]
+        self._diagonalize(_chained(self._J[active], forms), metric)
+        self._slopes = np.vstack(
+            [(gradients[:, None] @ self._J)[:, 0] @ self._axes, -self._axes[-1]]
+        )
+
+    def pieces(self, at: Iterate) -> Array:
+        """The values whose largest is minimized."""
+        return np.append(at.h[self.near], max(-np.log(at.loops.size), self._top - _FAR_OFF))
+
+    def _growth(self) -> Array:
+        """The derivative of the scaled loops by the log of the size."""
+        probes, here, m = self._probes, self._here, self._here.T.shape[1]
+        if not here.loops.values.any():
+            return np.zeros_like(here.T)
+        smaller = here.loops.shrunk(1 - SIZE_STEP).at(probes.owners, probes.omega)[:, :m, :m]
+        return probes.scaler.scaled((here.M - smaller) / SIZE_STEP, here.T)
+
+    def _by_probe(self, L: Array, R: Array, growth: Array) -> tuple[Array, Array]:
+        """The derivatives of each near bound by dK and the size, with the scalings following."""
+        here, scaler = self._here, self._probes.scaler
+        N = scaler.scaled(here.M[self.near], here.T[self.near])
+        local = Expansion(N, scaler.basis, self._probes.power)
+        into = adjoint(local.U) / local.top[:, None, None]
+        E = np.einsum("kia,kbj->kabij", into @ L, R @ local.V).reshape(len(N), -1, *N.shape[1:])
+        E = np.concatenate([E, 1j * E, (into @ growth @ local.V)[:, None]], axis=1)
+        coupling = local.coupling(E)
+        self._following = -np.linalg.solve(local.scaling_hessian(), coupling)
+        unsettled = local.gradient(local.of_scalings)[:, None] @ self._following
+        hessians = local.curvature(E, E) + coupling.swapaxes(1, 2) @ self._following
+        return local.gradient(E) + unsettled[:, 0], hessians
+
+    def _loop_metric(self, J: Array, L: Array, R: Array, Q: Array) -> Array:
+        """The squared changes of the scaled loop over its bound, and of the return difference."""
+        units = np.linalg.norm(L, axis=(0, 1))
+        units = units / (units.max() or 1) + 1e-12
+        forms = _size_form(L / np.exp(self._top), R) + _size_form(np.diag(units)[None], Q / units)
+        total = np.zeros((len(J), *forms.shape[1:]), complex)
+        np.add.at(total, self._probes.place, forms / len(self._here.loops.poles))
+        return _chained(J, np.block([[total.real, -total.imag], [total.imag, total.real]]))
+
+    def _diagonalize(self, curvature: Array, metric: Array) -> None:
+        require_finite(curvature, metric)
+        scale = np.where(np.diag(metric) > 0, np.diag(metric), np.inf) ** -0.5
+        unit = metric * scale * scale[:, None] + _RIDGE * np.eye(len(scale))
+        whitening = solve_triangular(np.linalg.cholesky(unit), np.diag(scale), lower=True).T
+        values, vectors = np.linalg.eigh(whitening.T @ curvature @ whitening)
+        self._curvatures, self._axes = np.abs(values), whitening @ vectors
+
+    def step(self, values: Array, damping: float) -> Step:
+        """Minimize t plus the damped curvature, with the linearized pieces' `values` below t.
+
+        With a curvature c in t, that is half the squared length of (y/units, √c (t + 1/c)).
+        """
+        units = (self._curvatures + damping) ** -0.5
+        rows = [np.column_stack([-self._slopes * units, 0 * values + _LEVEL_CURVATURE**-0.5])]
+        floors = [values - self._top + 1 / _LEVEL_CURVATURE]
+        for sign, end in zip((1, -1), self._here.controller.room() or (), strict=False):
+            rows.append(np.pad(sign * self._axes[:-1][np.isfinite(end)] * units, ((0, 0), (0, 1))))
+            floors.append(sign * end[np.isfinite(end)])
+        z, multipliers = least_distance(np.vstack(rows), np.concatenate(floors))
+        y, weights = z[:-1] * units, np.zeros(len(self._here.h))
+        weights[self.near], linear = multipliers[: len(self.near)], self._slopes @ y
+        gain = self._top - (values + linear).max() - self._curvatures @ y**2 / 2
+        return Step(self._axes @ y, linear, float(gain), weights)
+
+    def _after(self, step: Step) -> Iterate | None:
+        """The iterate that a step leads to; None if a loop is unstable."""
+        probes, here, T = self._probes, self._here, self._here.T.copy()
+        moves = self._following @ (self._J @ step.x)[:, :, None]
+        T[self.near] = probes.scaler.moved(T[self.near], moves[:, :, 0])
+        size = here.loops.size * np.exp(np.clip(step.x[-1], -_FAR_OFF, _FAR_OFF))
+        return probes.tried(here.controller.moved(step.x[:-1]), size, T)
+
+    def corrected(self, step: Step, damping: float) -> Iterate | None:
+        """Where a step leads, or better: the curvature that it meets goes into a second program."""
+        there = self._after(step)
+        if there and -_HOPELESS < (self._top - there.top) / step.gain < _GOOD:
+            again = self._after(self.step(self.pieces(there) - step.linear, damping))
+            return again if again and again.top < there.top else there
+        return there
+
+
+class Descent:
+    """Holds the damping and the last multipliers from one set of probes to the next."""
+
+    def __init__(self) -> None:
+        self.damping, self.is_stationary = FIRST_DAMPING, False
+        self.weights: Array | None = None
+
+    def run(self, probes: Probes, steps: int, budget: Budget) -> Iterate:
+        """Some steps from the probes' own controller, or fewer if a pole leaves their sight."""
+        here, self.weights = probes.first, None
+        self.damping = min(self.damping, 100 * FIRST_DAMPING)
+        for _ in range(steps):
+            try:
+                there = self._advance(Model(probes, here, self.weights), here, budget)
+            except (LinAlgError, RuntimeError):
+                there = None
+            self.is_stationary = there is None
+            if there is None or not probes.resolve(there):
+                return there or here
+            here = there
+        return here
+
+    def _advance(self, model: Model, here: Iterate, budget: Budget) -> Iterate | None:
+        while self.damping < _MOST_DAMPING and not budget.expired:
+            step = model.step(model.pieces(here), self.damping)
+            self.weights = step.weights
+            if step.gain < _LEAST_GAIN:
+                break
+            there = model.corrected(step, self.damping)
+            kept = (here.top - there.top) / step.gain if there else 0.0
+            factor = 0.3 if kept > _GOOD else 1 if kept > _FAIR else 4
+            self.damping = max(_LEAST_DAMPING, factor * self.damping)
+            if kept > _TAKEN:
+                return there
+        return None

@@ -1,0 +1,171 @@
+"""The loops at a finite set of frequencies, chosen for one controller and used for those near it.
+
+A frequency is that of the continuous stand-in: tan(θ/2) for the angle θ per sample.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.numerics.frequency.response import distinct, largest_singular_values
+from ctrlx.numerics.linalg import Array
+from ctrlx_mu.synthesis.tuning.controllers import Controller
+from ctrlx_mu.synthesis.tuning.loops import Loops, points_of
+from ctrlx_mu.synthesis.tuning.scaled_gains import Scaler
+
+_PER_DECADE = 8
+# The sweep goes on for the first factor beyond the slowest and the fastest pole, and the others give
+# one frequency each.
+_BEYOND = np.array([5.0, 12.0, 1000.0])
+# A pole with less damping than this gets frequencies of its own, at these numbers of its width.
+_SHARP, _FLANKS = 0.4, np.array([-3, -1.2, -0.5, 0, 0.5, 1.2, 3])
+# It counts as seen while a probe is within this share of its width.
+_SEEN = 0.6
+# An interval within `_NEAR_THE_TOP` of the highest bound, in the logarithm, is halved while its
+# middle bulges by more than `_FLAT`. A parabola's summit is then missed by a quarter of that.
+_NEAR_THE_TOP, _FLAT, _REFINEMENTS = 0.05, 2e-4, 3
+# The stand-in's poles are kept within these sizes, as z = -1 goes to infinity.
+_SAMPLED_RANGE = 1e-14, 1e6
+
+
+def _sharp(poles: Array) -> Array:
+    return np.asarray(poles[poles.imag * _SHARP > -poles.real])
+
+
+def covering(poles: Array, discrete: bool) -> Array:
+    """Frequencies over all these poles. Those of the sweep do not depend on where it begins."""
+    sizes = np.abs(poles) if len(poles) else np.ones(1)
+    sizes = np.clip(np.append(sizes, 1), *_SAMPLED_RANGE) if discrete else sizes
+    low, high = sizes.min() / _BEYOND, sizes.max() * _BEYOND
+    steps = np.arange(*np.ceil(_PER_DECADE * np.log10([low[0], high[0]])))
+    flanks = (_sharp(poles).imag[:, None] + _sharp(poles).real[:, None] * _FLANKS).ravel()
+    sweep = 10 ** (steps / _PER_DECADE)
+    return distinct(np.concatenate([low[1:], sweep, high[1:], flanks[flanks > 0]]))
+
+
+class Iterate(NamedTuple):
+    """A controller with its stable `loops`, and at each probe their `values`, scalings and bound.
+
+    A small change dK adds L dK R + L dK Q dK R to the loop M, where `values` is [M, L; R, Q].
+    """
+
+    controller: Controller
+    loops: Loops
+    values: Array
+    T: Array
+    h: Array
+
+    @property
+    def top(self) -> float:
+        """The log of the level: of the highest bound, or of 1/size if that is more."""
+        return max(float(self.h.max()), -math.log(self.loops.size))
+
+    @property
+    def M(self) -> Array:
+        """The loops that the complex blocks see."""
+        m = self.T.shape[1]
+        return self.values[:, :m, :m]
+
+    def scaled_ports(self) -> tuple[Array, Array, Array]:
+        """L, R and Q of the scaled loops."""
+        m, values = self.T.shape[1], self.values
+        return (
+            self.T @ values[:, :m, m:],
+            values[:, m:, :m] @ np.linalg.inv(self.T),
+            values[:, m:, m:],
+        )
+
+
+class Probes:
+    """Pairs of a loop, `owners`, and a frequency, `omega`. Each loop's come in rising order.
+
+    `points` are the distinct frequencies as s or z, and `place` is each probe's among them. `first`
+    is the iterate that they were chosen for.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        loops: Loops,
+        scaler: Scaler,
+        power: float,
+        extra: Sequence[Array] = (),
+    ) -> None:
+        self.discrete, self.scaler, self.power = loops.discrete, scaler, power
+        grids = [covering(poles, self.discrete) for poles in loops.poles]
+        for i, more in enumerate(extra):
+            grids[i] = distinct(np.append(grids[i], more))
+        self.owners = np.repeat(np.arange(len(grids)), list(map(len, grids)))
+        self.omega = np.concatenate(grids)
+        values, m = loops.at(self.owners, self.omega), scaler.structure.size
+        self.first = Iterate(controller, loops, values, *scaler.from_cold(values[:, :m, :m], power))
+        after = np.arange(1, len(self.omega))
+        for _ in range(_REFINEMENTS):
+            after = self._refine(after)
+        frequencies, self.place = np.unique(self.omega, return_inverse=True)
+        self.points = points_of(frequencies, self.discrete)
+
+    def _refine(self, after: Array) -> Array:
+        """Try the middles of the high intervals before these probes, and keep those that bulge.
+
+        Returns the ends of the new intervals.
+        """
+        controller, loops, values, T, h = self.first
+        is_high = np.maximum(h[after - 1], h[after]) > h.max() - _NEAR_THE_TOP
+        after = after[is_high & (self.owners[after - 1] == self.owners[after])]
+        if len(after) == 0:
+            return after
+        omega, m = np.sqrt(self.omega[after - 1] * self.omega[after]), T.shape[1]
+        found, start = (
+            loops.at(self.owners[after], omega),
+            self.scaler.between(T[after - 1], T[after]),
+        )
+        scalings, middle = self.scaler.settled(found[:, :m, :m], start, self.power, 10, np.inf)
+        bulges = middle > np.maximum(h[after - 1], h[after]) - _FLAT
+        bulges &= middle > (h[after - 1] + h[after]) / 2 + _FLAT
+        pairs = (self.owners, self.owners[after]), (self.omega, omega), (values, found)
+        self.owners, self.omega, *fields = (
+            np.insert(old, after[bulges], new[bulges], axis=0)
+            for old, new in (*pairs, (T, scalings), (h, middle))
+        )
+        self.first = Iterate(controller, loops, *fields)
+        added = after[bulges] + np.arange(bulges.sum())
+        return np.sort(np.append(added, added + 1))
+
+    def tried(self, controller: Controller, size: float, T: Array | None = None) -> Iterate | None:
+        """Another iterate; None if a loop is unstable. T comes with a step from an iterate nearby."""
+        try:
+            loops = self.first.loops.with_controller(controller.K, size, is_near=T is not None)
+            m, (T, steps) = self.first.T.shape[1], (self.first.T, 6) if T is None else (T, 3)
+            values = loops.at(self.owners, self.omega)
+            T, h = self.scaler.settled(values[:, :m, :m], T, self.power, steps, _NEAR_THE_TOP)
+        except LinAlgError:
+            return None
+        return Iterate(controller, loops, values, T, h)
+
+    def resolve(self, at: Iterate) -> bool:
+        """Whether all poles are still within the sweeps, and each sharp one is seen."""
+        for owner, poles in enumerate(at.loops.poles):
+            omega, sharp, sizes = self.omega[self.owners == owner], _sharp(poles), np.abs(poles)
+            is_seen = np.abs(sharp.imag[:, None] - omega).min(axis=1) < -sharp.real * _SEEN
+            is_inside = (sizes > 2 * omega[1]) & (
+                np.minimum(sizes, _SAMPLED_RANGE[1] if self.discrete else np.inf) < omega[-2] / 2
+            )
+            if not (is_seen.all() and is_inside.all()):
+                return False
+        return True
+
+    def peaks(self, h: Array, depth: float) -> Array:
+        """The probes at which h has a local maximum within `depth` of the top, the highest first."""
+        rise = np.where(np.diff(self.owners), np.nan, np.diff(h))
+        is_peak = ~(np.append(np.nan, rise) < 0) & ~(np.append(rise, np.nan) >= 0)
+        found = np.flatnonzero(is_peak & (h > h.max() - depth))
+        return found[np.argsort(-h[found], kind="stable")]
+
+    def level(self, at: Iterate) -> float:
+        """The highest scaled gain, without the smoothing."""
+        near = at.h > at.h.max() - _NEAR_THE_TOP
+        return float(largest_singular_values(self.scaler.scaled(at.M[near], at.T[near])).max())

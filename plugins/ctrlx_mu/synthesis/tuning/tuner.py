@@ -1,0 +1,131 @@
+"""Tune one controller: rounds of a hunt for the worst case, new probes, and some steps on them."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ctrlx.extending import Budget
+from ctrlx.numerics.linalg import Array
+from ctrlx_mu.synthesis.problem import Problem
+from ctrlx_mu.synthesis.tuning.controllers import Controller
+from ctrlx_mu.synthesis.tuning.loops import Loops
+from ctrlx_mu.synthesis.tuning.minimax import Descent
+from ctrlx_mu.synthesis.tuning.probes import Probes
+from ctrlx_mu.synthesis.tuning.scaled_gains import Scaler
+from ctrlx_mu.synthesis.tuning.scenarios import Scenarios
+
+# The bound is smoothed with the first power until a round gains less than `_SLOW`.
+POWERS, _SLOW = (100.0, 1000.0), 0.01
+_STEPS, _MOST_ROUNDS = 6, 150
+# The tuning ends when this many rounds together have gained less than this share.
+_WINDOW, _STALLED = 3, 5e-4
+# It gives up a goal that this many more such windows would not reach.
+_HOPE = 4
+# After a round that ends this far above the best, the next starts from the best again.
+_ASTRAY = 1.1
+# The scenarios stay this share inside the worst case, which may have a pole on the axis.
+_INSIDE = 2e-4
+# If one is unstable all the same, the size shrinks by this factor, this often at most.
+_SHRINK, _MOST_SHRINKS = 0.8, 60
+# A scenario this far above the hunt's worst case starts another hunt.
+_MISSED, _MOST_HUNTS = 1.01, 3
+
+
+class Estimate(NamedTuple):
+    """The peak of μ that searches find for a controller, and its probes at the size of that."""
+
+    level: float
+    probes: Probes
+
+    @property
+    def controller(self) -> Controller:
+        """The one that was measured."""
+        return self.probes.first.controller
+
+    @property
+    def order(self) -> int:
+        """The controller's."""
+        return self.controller.K.order
+
+
+class Tuner:
+    """The scenarios that one tuning finds serve the next."""
+
+    def __init__(
+        self, problem: Problem, budget: Budget, scenarios: Scenarios | None = None
+    ) -> None:
+        self._problem, self._budget = problem, budget
+        self._scaler, self.scenarios = Scaler(problem.complex_part), scenarios or Scenarios(problem)
+
+    def estimate(
+        self, controller: Controller, guess: float | None = None, power: float = POWERS[0]
+    ) -> Estimate | None:
+        """None if the nominal loop is unstable. `guess` is one at the level."""
+        controller = controller.balanced()
+        try:
+            nominal = self._loops(controller, self.scenarios.values[:1], math.inf)
+            if self._problem.is_real.any():
+                return self._at_its_size(controller, 1 / guess if guess else None, power)
+            probes = Probes(controller, nominal, self._scaler, power, self.scenarios.frequencies)
+        except LinAlgError:
+            return None
+        return Estimate(probes.level(probes.first), probes)
+
+    def _loops(self, controller: Controller, values: list[Array], size: float) -> Loops:
+        problem = self._problem
+        return Loops(problem.member, np.array(values), size, controller.K, problem.discrete)
+
+    def _at_its_size(self, controller: Controller, size: float | None, power: float) -> Estimate:
+        ceiling = math.inf
+        for _ in range(_MOST_HUNTS):
+            hunted = self.scenarios.hunt(controller.K, size, self._budget)
+            ceiling = min(hunted or size or 1.0, ceiling)
+            probes = self._stable_within(controller, ceiling * (1 - _INSIDE), power)
+            size = probes.first.loops.size / (1 - _INSIDE)
+            level = max(1 / size, probes.level(probes.first))
+            if level * ceiling <= _MISSED or self._budget.expired:
+                break
+            self.scenarios.note(probes, probes.first, None)
+        return Estimate(level, probes)
+
+    def _stable_within(self, controller: Controller, size: float, power: float) -> Probes:
+        for _ in range(_MOST_SHRINKS):
+            try:
+                loops = self._loops(controller, self.scenarios.values, size)
+                return Probes(controller, loops, self._scaler, power, self.scenarios.frequencies)
+            except LinAlgError:
+                size *= _SHRINK
+        raise LinAlgError("the loop has no margin")
+
+    def rounds(self, start: Estimate, goal: float = math.inf) -> Iterator[Estimate]:
+        """The best estimate after each round, until it stalls, or shows no hope of the `goal`."""
+        best, current, descent, power = start, start, Descent(), start.probes.power
+        levels = [start.level]
+        for _ in range(_MOST_ROUNDS):
+            at = descent.run(current.probes, _STEPS, self._budget)
+            self.scenarios.note(current.probes, at, descent.weights)
+            gain = current.probes.first.top - at.top
+            is_last = descent.is_stationary and power == POWERS[1]
+            power = POWERS[1] if gain < _SLOW and current.probes.resolve(at) else power
+            found = self.estimate(at.controller, math.exp(at.top), power)
+            if self._budget.expired:
+                return
+            is_last = is_last and bool(found) and abs(found.level / current.level - 1) < _STALLED
+            if found is None or found.level > _ASTRAY * best.level:
+                descent.damping *= 10
+                found = self.estimate(best.controller, best.level, power) or best
+            best, current = min(best, found, key=lambda one: one.level), found
+            levels.append(best.level)
+            yield best
+            if is_last or _has_stalled(levels, goal):
+                return
+
+
+def _has_stalled(levels: list[float], goal: float) -> bool:
+    if len(levels) <= _WINDOW or not levels[-1]:
+        return not levels[-1]
+    gain = math.log(levels[-1 - _WINDOW] / levels[-1])
+    return gain < _STALLED or levels[-1] > goal * math.exp(min(_HOPE * gain, 50))
