@@ -20,12 +20,11 @@ from ctrlx_mu.synthesis.record import Design
 from ctrlx_mu.synthesis.search import OutOfTime, Search
 from ctrlx_mu.synthesis.sensitivity import elasticities
 from ctrlx_mu.synthesis.tuning.controllers import Structured
-from ctrlx_mu.synthesis.tuning.tuner import POWERS, Tuner
 from ctrlx_mu.worst_case.results import shares_of
 
 TIME_LIMIT = 300.0
-# The hunt behind the sensitivities gets these seconds, after the time limit too.
-_REPORT_SECONDS = 1.0
+# The tuning has missed a worst case that is this factor above its estimate.
+_MISSED = 1.02
 # A block with a sensitivity below this, in per cent, limits nothing.
 _NEGLIGIBLE = 0.5
 
@@ -121,10 +120,10 @@ def musyn(
             cause = "Ctrl-C"
         if (design := search.record.choice(tol)) is None:
             raise _refusal(search, budget.expired, order is not None or start is not None)
-        shares = _sensitivity(given, search, design)
+        shares = _sensitivity(given, design)
     if cause:
         warn(f"{cause} ended the search; this is the best design so far, and its gamma is proved")
-    warn_if_loop_is_undetermined(P, "P", given.model.matrices, design.controller.K, True)
+    warn_if_loop_is_undetermined(P, "P", given.model.matrices, design.estimate.controller.K, True)
     return Synthesis(design.K, design.CL, design.gamma, _info(search, design, shares, not cause))
 
 
@@ -143,19 +142,15 @@ def _refusal(search: Search, out_of_time: bool, is_restricted: bool) -> Numerica
     )
 
 
-def _sensitivity(given: GivenPlant, search: Search, design: Design) -> dict[str, float]:
-    """In per cent, by name. If the tuning cannot measure the loop, that of its worst case."""
-    tuner = Tuner(given.problem, Budget(_REPORT_SECONDS), search.tuner.scenarios)
-    search.learn_from(design)
+def _sensitivity(given: GivenPlant, design: Design) -> dict[str, float]:
+    """In per cent, by name. If the tuning has missed the worst case, it is that case's own."""
+    names = [element.name for element in given.problem.loop.elements]
     with contextlib.suppress(LinAlgError, RuntimeError):
-        if found := tuner.estimate(design.controller, design.attained, POWERS[1]):
-            shares = np.round(100 * elasticities(given.problem, found.probes), 2).tolist()
-            if np.isfinite(shares).all():
-                return {
-                    x.name: share
-                    for x, share in zip(given.problem.loop.elements, shares, strict=False)
-                }
-    return dict(shares_of(design.answer) or {})
+        shares = 100 * elasticities(given.problem, design.estimate.probes)
+        if np.isfinite(shares).all() and design.attained < _MISSED * design.estimate.level:
+            return dict(zip(names, shares.round(1).tolist(), strict=False))
+    own = shares_of(design.answer) or {}
+    return {name: round(own.get(name, 0.0), 1) for name in names}
 
 
 def _info(search: Search, design: Design, shares: dict[str, float], converged: bool) -> MuInfo:
@@ -166,7 +161,7 @@ def _info(search: Search, design: Design, shares: dict[str, float], converged: b
     )
     designs = sorted(search.record.designs, key=lambda one: (one.order, -one.gamma))
     orders = FrozenDict({one.order: one.gamma for one in designs if one.gamma < np.inf})
-    controller, parameters = design.controller, None
+    controller, parameters = design.estimate.controller, None
     if isinstance(controller, Structured):
         parameters = FrozenDict(
             dict(zip(controller.structure.names, controller.x.tolist(), strict=True))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ctrlx.numerics.statespace import balanced, close_loop, static
 from ctrlx_mu.blocks import Block, Structure
 from ctrlx_mu.worst_case.question import SCALED, Question
 from ctrlx_mu.worst_case.uncertain_loop import UncertainLoop
+
+_MOST_COUPLED = 4
 
 
 def padded(plant: Plant, structure: Structure) -> Plant:
@@ -80,6 +83,29 @@ class Problem:
         system = self.plant.whole().part(*orders)
         plant = padded(Plant.split(system, self.ny + count, self.nu + count), self.complex_part)
         return Plant.split(plant.whole(), count, count)
+
+    def softened(self, share: float) -> "Problem":
+        """With this share of each real parameter's range turned into a complex block."""
+        (read, driven), blocks = self.loop.ports, self.loop.blocks
+        sides = []
+        for count, total, sizes in (
+            (read, len(self.loop.M.D), [b.copies * b.columns for b in blocks]),
+            (driven, self.loop.M.D.shape[1], [b.copies * b.rows for b in blocks]),
+        ):
+            is_real = np.repeat(self.is_real[:-1], sizes)
+            gains = np.r_[
+                np.where(is_real, 1 - share, 1), [share] * is_real.sum(), [1] * (total - count)
+            ]
+            sides.append((np.r_[:count, np.flatnonzero(is_real), count:total], np.sqrt(gains)))
+        (rows, out), (columns, into) = sides
+        M = self.loop.M.part(rows, columns).with_signal_gains(out, into)
+        # The scalings of a repeated complex block grow with the square of its copies.
+        added = [
+            [Block(b.copies)] if b.copies <= _MOST_COUPLED else [Block()] * b.copies
+            for b in blocks
+            if b.real
+        ]
+        return replace(self, loop=replace(self.loop, M=M, blocks=(*blocks, *chain(*added))))
 
     def question(self, K: Realization) -> Question:
         """That of `musynperf`, for the loop with K."""

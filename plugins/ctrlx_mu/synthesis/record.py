@@ -13,14 +13,14 @@ from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.linalg import Array
 from ctrlx_mu.analysis.musynperf import TOL, peak_question
 from ctrlx_mu.synthesis.given_plant import GivenPlant
-from ctrlx_mu.synthesis.tuning.controllers import Controller
+from ctrlx_mu.synthesis.tuning.tuner import Estimate
 from ctrlx_mu.worst_case.least_level import Answer, least_level, nominal_fault, reciprocal
 
 
 class Design(NamedTuple):
-    """A controller, the same and its loop as the user gets them, and `musynperf`'s answer."""
+    """What the tuning knew of a controller; it and its loop for the user; and their proof."""
 
-    controller: Controller
+    estimate: Estimate
     K: control.StateSpace
     CL: Any
     answer: Answer
@@ -28,7 +28,7 @@ class Design(NamedTuple):
     @property
     def order(self) -> int:
         """The controller's."""
-        return self.controller.K.order
+        return self.estimate.order
 
     @property
     def gamma(self) -> float:
@@ -54,10 +54,10 @@ class Record:
         self.designs: list[Design] = []
         self.objection = ""
 
-    def proved(self, controller: Controller, budget: Budget) -> Design | None:
+    def proved(self, estimate: Estimate, budget: Budget) -> Design | None:
         """Close the loop and prove its peak, as `musynperf` does. None if either fails."""
         try:
-            K, CL = self._given.closed(controller.K)
+            K, CL = self._given.closed(estimate.controller.K)
             question = peak_question(CL, self._given.blocks)
             answer = nominal_fault(question) or least_level(question, TOL, budget)
         except (LinAlgError, NumericalError) as error:
@@ -66,7 +66,7 @@ class Record:
         if not answer.upper:
             self.objection = answer.fault
             return None
-        self.designs.append(Design(controller, K, CL, answer))
+        self.designs.append(Design(estimate, K, CL, answer))
         return self.designs[-1]
 
     def worst_case(self, design: Design) -> tuple[Array, float] | None:

@@ -22,16 +22,17 @@ from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder
 from ctrlx_mu.synthesis.tuning.tuner import Estimate, Tuner
 from ctrlx_mu.worst_case.least_level import TIME_LIMIT
 
-# A proof on the way gets these seconds. If that is too few for the last design, it gets more.
-_PROOF_SECONDS = 3.0
+# A proof on the way gets these seconds, or half of those spent so far. That of the result gets more.
+_PROOF_SECONDS = 10.0
 # An iterate is proved on the way if it is below this share of the best design,
 _WORTH_A_PROOF = 0.8
 # or this much lower at every so many rounds.
 _SLOW_PROGRESS, _ROUNDS_BETWEEN_PROOFS = 0.99, 10
 # A proof that finds a worst case this much higher than the search's resumes the tuning.
 _REFUTED, _MOST_RESUMPTIONS = 1.002, 12
-# The tuning starts from the lowest truncation of the D-K controller within this factor of it.
-_FIRST_TRUNCATION = 1.03
+# The tuning starts from the lowest truncation of the D-K controller within this factor of it. It
+# keeps a few more states than the plant has, up to a generous number, as low orders have poor minima.
+_FIRST_TRUNCATION, _GENEROUS = 1.02, 12
 # States are added, this many at a time, while that lowers the level by this share.
 _ADDED, _WORTH_STATES, _MOST_GROWTHS = 2, 2e-3, 10
 _WORTH_MORE_STARTS, _BEAM, _DISTINCT = 1.01, 3, 1.01
@@ -65,11 +66,6 @@ class Search:
         self._finish(tol)
         if self._budget.expired:
             raise OutOfTime
-
-    def learn_from(self, design: Design) -> None:
-        """Make its worst case a scenario."""
-        if (worst := self.record.worst_case(design)) is not None:
-            self.tuner.scenarios.add(*worst)
 
     def _any_order(self, tol: float) -> None:
         """Reach the best level, and then the lowest order within the share `tol` of it."""
@@ -125,7 +121,7 @@ class Search:
         for _ in range(2):
             choice = self.record.choice(tol, "outlook")
             if choice and choice.answer.obstacle == "time" and not self._budget.expired:
-                again = self.record.proved(choice.controller, self._budget.at_most(TIME_LIMIT))
+                again = self.record.proved(choice.estimate, self._budget.at_most(TIME_LIMIT))
                 if again and again.answer.obstacle == "time":
                     return
                 self.record.designs = [
@@ -146,7 +142,8 @@ class Search:
     def _compact(self, full: Estimate) -> Estimate:
         """By bisection on the order, as the error of a truncation falls with it, more or less."""
         full = self.tuner.estimate(full.controller, full.level) or full
-        truncations, low, high, best = Truncations(full.probes), -1, full.order, full.controller
+        truncations, high, best = Truncations(full.probes), full.order, full.controller
+        low = min(len(self._problem.plant.A) + _ADDED, _GENEROUS) - 1
         while high - low > 1 and not self._budget.expired:
             middle = (low + high) // 2
             level, controller = (truncations.of_order(middle) or [(math.inf, best)])[0]
@@ -245,21 +242,24 @@ class Search:
         if phase:
             self.history.append(Step(phase, found.order, found.level))
             self._budget.step(f"order {found.order}, γ ≈ {found.level:.4g}")
-        is_new = all(design.controller is not found.controller for design in self.record.designs)
+        is_new = all(
+            design.estimate.controller is not found.controller for design in self.record.designs
+        )
         design = self._proved(found) if is_due and is_new and found.order <= self._highest else None
         if self._budget.expired:
             raise OutOfTime
         if not design or design.attained <= _REFUTED * found.level:
             return found
-        self.learn_from(design)
+        if (worst := self.record.worst_case(design)) is not None:
+            self.tuner.scenarios.add(*worst)
         again = self.tuner.estimate(found.controller, design.attained, found.probes.power) or found
         return again._replace(level=max(again.level, design.attained))
 
     def _proved(self, found: Estimate) -> Design | None:
-        budget = self._budget.at_most(_PROOF_SECONDS)
+        budget = self._budget.at_most(max(_PROOF_SECONDS, self._budget.elapsed / 2))
         if not self.record.designs:
             budget.limit = max(budget.limit, other_plugins.LEAST_SECONDS)
-        design = self.record.proved(found.controller, budget)
+        design = self.record.proved(found, budget)
         if design and design.gamma < math.inf:
             self.history.append(Step("proof", design.order, design.gamma))
         return design

@@ -7,6 +7,7 @@ real parameters).
 """
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ctrlx.numerics.linalg import Array
 from ctrlx_mu.synthesis.problem import Problem
@@ -22,6 +23,8 @@ def elasticities(problem: Problem, probes: Probes) -> Array:
     """For each block, and last for performance, the relative rise of γ with that of its size."""
     at, scaler, model = probes.first, probes.scaler, Model(probes, probes.first)
     weights = model.step(model.pieces(at), _DAMPING).weights
+    if not weights.any():
+        raise LinAlgError("stability alone sets the level, out of the probes' sight")
     active = np.flatnonzero(weights)
     weights, T, m = weights[active] / weights.sum(), at.T[active], scaler.structure.size
     local = Expansion(scaler.scaled(at.M[active], T), scaler.basis, probes.power)

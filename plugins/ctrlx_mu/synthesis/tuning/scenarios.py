@@ -32,6 +32,8 @@ _IDLE, _PATIENCE = 0.004, 4
 # Hunts start from at most this many peaks, within this of the highest; and from random vertices.
 _PEAKS, _PEAK_DEPTH, _VERTICES = 4, 0.05, 1
 _ACCURACY = 1e-4
+# The poles are looked at, along a ray, at these shares of the worst size so far.
+_ALONG_A_RAY = 0.2, 0.6, 1.0
 # With so few parameters, all vertices are scenarios from the start.
 _FEW = 2
 
@@ -46,7 +48,8 @@ class Scenarios:
         self._problem, self._rng = problem, np.random.default_rng(0)
         count = int(problem.is_real.sum())
         vertices = itertools.product((-1.0, 1.0), repeat=count) if 0 < count <= _FEW else ()
-        self.values = [np.zeros(count), *map(np.array, vertices)]
+        self._vertices = [np.array(vertex) for vertex in vertices]
+        self.values = [np.zeros(count), *self._vertices]
         self.frequencies = [np.zeros(0)] * len(self.values)
         self._idle = [0] * len(self.values)
         self._leads: list[tuple[Array, float, Array]] = []
@@ -86,14 +89,31 @@ class Scenarios:
         question, found = self._problem.question(K), []
         with contextlib.suppress(LinAlgError):
             for start in self._starts(question, size):
-                found += filter(None, starts.descents(question.family, start, _ACCURACY, budget))
-        found = [point for point in found if 0 < point.level < np.inf]
+                points = starts.descents(question.family, start, _ACCURACY, budget)
+                found += [point for point in points if point and 0 < point.level < np.inf]
+            reach = min((point.level for point in found), default=size or 1.0)
+            found += self._instabilities(question, reach)
         least = min((point.level for point in found), default=np.inf)
         first = question.structure.starts[self._problem.is_real]
         for point in sorted(found, key=lambda point: -point.level):
-            if point.level < min(_NEARLY_WORST * least, (size or np.inf) * (1 - _NEWS)):
+            if (
+                point.level < min(_NEARLY_WORST * least, (size or np.inf) * (1 - _NEWS))
+                or point.level == least
+            ):
                 self.add(np.clip(point.Delta[first, first].real / point.level, -1, 1))
         return least if found else None
+
+    def _instabilities(self, question: Question, reach: float) -> Iterator[Point]:
+        """Where rays through the scenarios and their opposites lose stability, unseen by the gain."""
+        rays = np.unique(
+            [sign * row for row in self.values[1:] + self._vertices for sign in (1, -1)], axis=0
+        )
+        ends = {tuple(np.round(row / np.abs(row).max(), 2)) for row in rays if row.any()}
+        for end, share in itertools.product(sorted(ends), _ALONG_A_RAY):
+            point = self._point(question, share * reach, np.array(end), 0.0, 0.0)
+            if crossing := starts.pole_crossing(question.family, point):
+                reach = crossing.level
+                yield crossing
 
     def _starts(self, question: Question, size: float | None) -> Iterator[Point]:
         if size is None or not self._leads:
@@ -101,17 +121,23 @@ class Scenarios:
             return
         values, omega, unit = self._leads[0]
         signs = self._rng.choice([-1.0, 1.0], (_VERTICES * (len(values) > _FEW), len(values)))
+        for lead in [*self._leads, *((row, omega, unit) for row in signs)]:
+            yield self._point(question, size, *lead)
+
+    def _point(
+        self, question: Question, size: float, values: Array, omega: float, unit: Array | float
+    ) -> Point:
+        """With these real values, and `unit` for the complex blocks, at this size."""
         is_real = self._problem.is_real[question.structure.owners]
-        copies = [block.copies for block in self._problem.blocks if block.real]
-        for values, omega, unit in [*self._leads, *((row, omega, unit) for row in signs)]:
-            Delta = np.zeros((len(is_real), len(is_real)), complex)
-            Delta[is_real, is_real] = np.repeat(values, copies)
-            Delta[np.ix_(~is_real, ~is_real)] = unit
-            # The mirrored stand-in runs round the lower half of the circle.
-            is_mirrored = question.frame.mirror
-            yield Point(
-                size, *((1 / omega, Delta.conj() * size) if is_mirrored else (omega, Delta * size))
-            )
+        Delta = np.zeros((len(is_real), len(is_real)), complex)
+        Delta[is_real, is_real] = np.repeat(
+            values, [b.copies for b in self._problem.blocks if b.real]
+        )
+        Delta[np.ix_(~is_real, ~is_real)] = unit
+        if question.frame.mirror and omega:
+            # That stand-in runs round the lower half of the circle.
+            return Point(size, 1 / omega, size * Delta.conj())
+        return Point(size, omega, size * Delta)
 
 
 def _worst_at(probes: Probes, at: Iterate, k: int) -> tuple[float, Array]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _INSIDE = 2e-4
 _SHRINK, _MOST_SHRINKS = 0.8, 60
 # A scenario this far above the hunt's worst case starts another hunt.
 _MISSED, _MOST_HUNTS = 1.01, 3
+# A loop is on the edge if its real parameters, times this, destabilize it. Then these shares of
+# their ranges become complex, in turn.
+_EDGE, _SOFTENINGS = 1.01, (0.05, 0.01, 0.002)
 
 
 class Estimate(NamedTuple):
@@ -54,11 +58,9 @@ class Estimate(NamedTuple):
 class Tuner:
     """The scenarios that one tuning finds serve the next."""
 
-    def __init__(
-        self, problem: Problem, budget: Budget, scenarios: Scenarios | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self._scaler, self.scenarios = Scaler(problem.complex_part), scenarios or Scenarios(problem)
+        self._scaler, self.scenarios = Scaler(problem.complex_part), Scenarios(problem)
 
     def estimate(
         self, controller: Controller, guess: float | None = None, power: float = POWERS[0]
@@ -101,7 +103,31 @@ class Tuner:
         raise LinAlgError("the loop has no margin")
 
     def rounds(self, start: Estimate, goal: float = math.inf) -> Iterator[Estimate]:
-        """The best estimate after each round, until it stalls, or shows no hope of the `goal`."""
+        """The best estimate after each round, until it stalls, or shows no hope of the `goal`.
+
+        If the real parameters all but destabilize the loop, its gain rises too late to steer by.
+        Small complex blocks beside them then show the way, and shrink in stages.
+        """
+        best, plain = start, self._plain_rounds(start, goal, _STALLED)
+        while not _is_on_the_edge(best):
+            if (found := next(plain, None)) is None:
+                return
+            yield (best := found)
+        controller = best.controller
+        for share in _SOFTENINGS:
+            soft = Tuner(self._problem.softened(share), self._budget)
+            if (found := soft.estimate(controller, best.level)) is None:
+                break
+            for later in soft._plain_rounds(found, goal / (1 - share), share / 10):
+                found = later
+                yield best
+            true = self.estimate(controller := found.controller, found.level, POWERS[1])
+            yield (best := min(best, true or best, key=lambda one: one.level))
+            if found.level * (1 - share) > goal:
+                return
+        yield from islice(self._plain_rounds(best, goal, _STALLED), _WINDOW)
+
+    def _plain_rounds(self, start: Estimate, goal: float, least: float) -> Iterator[Estimate]:
         best, current, descent, power = start, start, Descent(), start.probes.power
         levels = [start.level]
         for _ in range(_MOST_ROUNDS):
@@ -120,12 +146,20 @@ class Tuner:
             best, current = min(best, found, key=lambda one: one.level), found
             levels.append(best.level)
             yield best
-            if is_last or _has_stalled(levels, goal):
+            if is_last or _has_stalled(levels, goal, least):
                 return
 
 
-def _has_stalled(levels: list[float], goal: float) -> bool:
+def _is_on_the_edge(found: Estimate) -> bool:
+    try:
+        found.probes.first.loops.shrunk(_EDGE)
+    except LinAlgError:
+        return True
+    return False
+
+
+def _has_stalled(levels: list[float], goal: float, least: float) -> bool:
     if len(levels) <= _WINDOW or not levels[-1]:
         return not levels[-1]
     gain = math.log(levels[-1 - _WINDOW] / levels[-1])
-    return gain < _STALLED or levels[-1] > goal * math.exp(min(_HOPE * gain, 50))
+    return gain < least or levels[-1] > goal * math.exp(min(_HOPE * gain, 50))

@@ -1,0 +1,71 @@
+"""Stable minimum-phase scalings for D-K iteration, one for each complex block but the last."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+
+from ctrlx.extending import Realization
+from ctrlx.numerics.linalg import Array
+from ctrlx_mu.fitting.magnitude_fit import Magnitude, log_gain, system_of
+from ctrlx_mu.synthesis.tuning.probes import Probes
+from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion, smooth_bound
+
+# A scaling gets the least order at which its weighted error, in the logarithm, is below this.
+_CLOSE = 0.05
+# No frequency weighs less than this in a fit, which keeps the scaling tame where it is idle.
+_LEAST_WEIGHT = 0.02
+# The roots of a scaling stay within this factor of the frequencies, and above this damping.
+_REACH, _LEAST_DAMPING = 2.0, 0.02
+# The peak over frequency is smoothed with this power, and lowered in this many steps.
+_POWER, _STEPS = 30.0, 25
+# The two probes at each end are far out, and would only make the scalings stiff.
+_INNER = np.s_[2:-2]
+
+
+def fitted_scalings(probes: Probes, orders: Sequence[int]) -> list[Realization]:
+    """In the continuous stand-in. Each is first fitted alone, and then all to the bound itself."""
+    scaler, at, u = probes.scaler, probes.first, np.log(probes.omega)
+    T, h = scaler.settled(at.M, at.T, probes.power, 8, np.inf)
+    local = Expansion(scaler.scaled(at.M, T), scaler.basis, probes.power)
+    # An error in log d costs as much as the bound is curved in it, and close to its peak.
+    curvatures = np.clip(np.einsum("kaa->ak", local.scaling_hessian()), 0, 1)
+    data = []
+    for start, weights in zip(scaler.structure.starts, curvatures**0.5 * np.exp(h), strict=False):
+        weights = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+        points = (X[_INNER] for X in (u, np.log(T[:, start, start].real), weights))
+        data.append(Magnitude(*points, reach=np.log(_REACH), least_damping=_LEAST_DAMPING))
+    fits = _together(probes, data, [_alone(one, orders) for one in data])
+    return [system_of(one.tidied(x)) for one, x in zip(data, fits, strict=True)]
+
+
+def _alone(data: Magnitude, orders: Sequence[int]) -> Array:
+    best = data.constant()
+    for order in orders:
+        if np.abs(data.errors(best)).max() < _CLOSE:
+            break
+        with contextlib.suppress(LinAlgError):
+            x = data.polished(data.through_phase(order), tol=1e-2)
+            best = min(best, x, key=lambda x: float(np.linalg.norm(data.errors(x))))
+    return best
+
+
+def _together(probes: Probes, data: list[Magnitude], fits: list[Array]) -> list[Array]:
+    """Where the best scaling runs off to 0 or ∞, only one side of it matters, as no fit can know."""
+    scaler, u = probes.scaler, np.log(probes.omega)
+    cuts = np.cumsum([len(x) for x in fits])[:-1]
+
+    def peak(x: Array) -> tuple[float, Array]:
+        values, slopes = zip(*(log_gain(part, u) for part in np.split(x, cuts)), strict=True)
+        units = np.exp(np.column_stack([*values, 0 * u]))[:, scaler.structure.owners]
+        N = probes.first.M * units[:, :, None] / units[:, None, :]
+        local, h = Expansion(N, scaler.basis, probes.power), smooth_bound(N, probes.power)
+        by_block = local.gradient(local.of_scalings).T * softmax(_POWER * h)
+        return logsumexp(_POWER * h) / _POWER, np.concatenate([*map(np.dot, by_block, slopes)])
+
+    bounds = np.hstack([one.bounds(len(x) // 2) for one, x in zip(data, fits, strict=True)]).T
+    options = {"method": "L-BFGS-B", "bounds": bounds, "options": {"maxiter": _STEPS}}
+    return np.split(minimize(peak, np.concatenate(fits), jac=True, **options).x, cuts)
