@@ -52,7 +52,7 @@ class PluginInfo:
         return "\n".join([f"{self.name} ({self.origin})", *lines])
 
 
-class PluginList(FrozenDict[PluginInfo]):
+class PluginList(FrozenDict[str, PluginInfo]):
     """The loaded plugins by name. `failed` maps each skipped plugin to the cause."""
 
     def __init__(self, loaded: Mapping[str, PluginInfo], failed: Mapping[str, str]) -> None:

@@ -12,21 +12,22 @@ from ctrlx import moved_names
 from ctrlx.pickling import declared_fields, stored
 
 _Class = TypeVar("_Class", bound=type)
+_Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 __getattr__ = moved_names.forwarder(__name__)
 
 
 @stored("ctrlx.FrozenDict")
-class FrozenDict(Mapping[str, _Value]):
+class FrozenDict(Mapping[_Key, _Value]):
     """A mapping that cannot be changed and, unlike `types.MappingProxyType`, can be pickled."""
 
-    def __init__(self, items: Mapping[str, _Value]) -> None:
+    def __init__(self, items: Mapping[_Key, _Value]) -> None:
         self._items = dict(items)
 
-    def __getitem__(self, name: str) -> _Value:
+    def __getitem__(self, name: _Key) -> _Value:
         return self._items[name]
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[_Key]:
         return iter(self._items)
 
     def __len__(self) -> int:

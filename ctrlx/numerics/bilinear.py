@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrlx.numerics.linalg import EPS, eigenvalues, solve
+from ctrlx.numerics.linalg import EPS, Array, eigenvalues, solve
 from ctrlx.numerics.statespace import Realization, balanced
 
 _ROOT_TWO = np.sqrt(2.0)
@@ -46,6 +46,11 @@ class Frame(NamedTuple):
             return frequency
         omega = float(np.tan(frequency / 2)) if frequency < np.pi * (1 - 4 * EPS) else np.inf
         return (1 / omega if omega else np.inf) if self.mirror else omega
+
+
+def points_of(omega: Array, discrete: bool) -> Array:
+    """The points s or z for finite frequencies of the stand-in that is not mirrored."""
+    return (1 + 1j * omega) / (1 - 1j * omega) if discrete else 1j * omega
 
 
 def to_continuous(system: Realization) -> Realization:

@@ -27,7 +27,7 @@ def ctrlx_exports() -> list[ctrlx.Export]:
     operations: list[Callable[..., Any]] = [mussv, robgain, wcgain, musynperf, wcsigma, diskmargin]
     exports = [ctrlx.Export(operation, models) for operation in operations]
     exports.append(ctrlx.Export(musyn, (*models, Diagram)))
-    fits = map(ctrlx.Export, (ucover, fitmagfrd, fitfrd))
+    fits = ctrlx.Export(ucover), ctrlx.Export(fitmagfrd), ctrlx.Export(fitfrd)
     return [*exports, ctrlx.Export(wcdiskmargin, UncertainSystem), *fits]
 
 

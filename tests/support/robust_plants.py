@@ -13,14 +13,14 @@ s = ct.tf("s")
 
 def unstable_lag():
     """An unstable first-order plant whose actuator is uncertain beyond 10 rad/s."""
-    G = 1 / (s - 1) * (1 + makeweight(0.2, 10, 3) * ultidyn("actuator"))
+    G = 1 / (s - 1) * (1 + ultidyn("actuator") * makeweight(0.2, 10, 3))
     return augw(G, makeweight(50, 1, 0.3)), 1, 1
 
 
 def distillation():
     """Skogestad and Postlethwaite's column, with an error at each input."""
     gain = np.array([[87.8, -86.4], [108.2, -109.6]])
-    error = (s + 0.2) / (0.5 * s + 1) * ctrlx.append(ultidyn("a"), ultidyn("b"))
+    error = ctrlx.append(ultidyn("a"), ultidyn("b")) * ((s + 0.2) / (0.5 * s + 1))
     G = 1 / (75 * s + 1) * (gain * (np.eye(2) + error))
     return augw(G, (s / 2 + 0.05) / (s + 1e-6)), 2, 2
 
@@ -36,7 +36,7 @@ def aircraft():
     G = ct.ss(
         A, [[0, 0], [-0.414, 0], [-77.8, 22.4], [0, 0]], [[0, 57.3, 0, 0], [0, 0, 0, 57.3]], 0
     )
-    error = 50 * (s + 100) / (s + 1e4) * ultidyn("Delta", 2)
+    error = ultidyn("Delta", 2) * (50 * (s + 100) / (s + 1e4))
     return augw(G * (np.eye(2) + error), 0.5 * (s + 3) / (s + 0.03)), 2, 2
 
 
@@ -75,6 +75,27 @@ def process():
     """A lag with a dead time, whose gain and time constant are uncertain."""
     G = ureal("k", 2.5, percent=20) / (ureal("tau", 2.5, percent=20) * s + 1)
     return augw(G * ct.tf(*ct.pade(1, 2)), makeweight(100, 0.2, 0.5), 0.1), 1, 1
+
+
+def flexible_modes():
+    """Four modes beside a lag, each with an uncertain frequency and damping."""
+    G = 1 / (s + 0.1)
+    for i, rate in enumerate([3, 7, 13, 21]):
+        w, zeta = ureal(f"w{i}", rate, percent=4), ureal(f"zeta{i}", 0.02, percent=30)
+        A = [[0, w], [-w, -2 * rate * zeta]]
+        G = G + ctrlx.uss(A, [[0], [rate]], [[(-1) ** i * 0.3 / (i + 1), 0]], 0)
+    return augw(G, makeweight(30, 0.5, 0.5), 0.1), 1, 1
+
+
+def many_modes(count=30):
+    """A 2×2 structure with a full block at its inputs."""
+    rates, rng = np.geomspace(1, 300, count), np.random.default_rng(1)
+    A = np.kron(np.diag(rates), [[0, 1], [-1, -0.06]])
+    B = np.kron(np.sqrt(rates)[:, None], [[0], [1]]) * rng.normal(size=(2 * count, 2))
+    C = 0.3 * rng.normal(size=(2, 2 * count)) * np.tile([1, 0], count)
+    G = ct.ss(A, B, C, 0) + ct.ss(-0.1 * np.eye(2), np.eye(2), np.eye(2), 0)
+    error = makeweight(0.1, 10, 3) * ultidyn("Delta", 2)
+    return augw(G * (np.eye(2) + error), makeweight(30, 0.3, 0.5), 0.1), 2, 2
 
 
 def random_problem(seed):

@@ -55,7 +55,7 @@ class BoundedFit:
         )
         starts, last = [], -np.inf
         for x in few.fits(order):
-            if (size := np.linalg.norm(few.errors(x))) > last * (1 + _SAME):
+            if (size := float(np.linalg.norm(few.errors(x)))) > last * (1 + _SAME):
                 starts.append(x)
             last = size
         found = [self.shifted(x) for x in starts]

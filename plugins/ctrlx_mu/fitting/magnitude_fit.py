@@ -109,7 +109,7 @@ class Magnitude:
         parts = [part for roots in (zeros, poles) for part in _factors(self._within_reach(roots))]
         x = np.clip(np.log(np.concatenate([[1.0], *parts]) + 1e-300), *self.bounds(len(poles)))
         x[0] -= self.errors(x) @ self.weights / (self.weights @ self.weights)
-        return x
+        return np.asarray(x)
 
     def tidied(self, x: Array) -> Array:
         """The same magnitude at the data, with no root beyond reach. An overdamped pair may be."""

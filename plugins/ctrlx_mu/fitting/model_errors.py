@@ -8,10 +8,11 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from ctrlx.extending import Realization
-from ctrlx.numerics.bilinear import Frame
-from ctrlx.numerics.frequency.resolvent import refined_response
+from ctrlx.numerics.bilinear import Frame, points_of
+from ctrlx.numerics.frequency.resolvent import Resolvent, refined_response
 from ctrlx.numerics.frequency.response import largest_singular_values
-from ctrlx.numerics.linalg import Array, balancing, block, eigenvalues, require_finite
+from ctrlx.numerics.linalg import EPS, Array, balancing, block, eigenvalues, largest, require_finite
+from ctrlx.numerics.stability import integrators_among
 from ctrlx.numerics.statespace import balanced, diagonal, product, static, total
 
 # A part of the difference that no Δ explains is rounding below this share of the plant.
@@ -20,6 +21,10 @@ _UNEXPLAINED = 1e-8
 _INFINITE = 1e6
 # A crossing may have been moved off the axis by this share of its size.
 _NEAR_AXIS = 0.1
+# A response is lost where rounding moves it by this share. That is tried at these factors.
+_NOISY, _OUTWARDS = 1e-6, np.geomspace(10, 1e9, 33)
+# The relative error of a matrix that may have scattered its integrators.
+_SCATTER = 1e3 * EPS
 
 
 def zeros_of(G: Realization) -> Array:
@@ -32,6 +37,18 @@ def zeros_of(G: Realization) -> Array:
     alpha, beta = eigvals(M * scale / scale[:, None], E, homogeneous_eigvals=True)
     finite = np.abs(alpha) < _INFINITE * np.abs(G.A).max() * np.abs(beta)
     return np.asarray(alpha[finite] / beta[finite])
+
+
+def without_integrators(roots: Array) -> Array:
+    """The roots that are not at the origin, even by rounding."""
+    size = largest(roots)
+    return np.asarray(roots[~integrators_among(roots, size, _SCATTER * size) & (roots != 0)])
+
+
+def _rounding(G: Realization, points: Array) -> Array:
+    """How far the last bits of C and D move each row of the response."""
+    states = np.abs(Resolvent(G)(points)) if G.order else np.zeros((len(points), *G.B.shape))
+    return np.asarray(EPS * (np.abs(G.C) @ states + np.abs(G.D)).max(axis=2))
 
 
 def error_sizes(nominal: Array | None, difference: Array) -> Array:
@@ -64,7 +81,7 @@ class ModelError:
 
     def __call__(self, omega: Array) -> Array:
         """‖E‖ at finite frequencies. It is NaN at a pole."""
-        points = (1 + 1j * omega) / (1 - 1j * omega) if self.frame.discrete else 1j * omega
+        points = points_of(omega, self.frame.discrete)
         G, nominal = (refined_response(X, points) for X in (self.G, self.nominal))
         return error_sizes(nominal if self.is_relative else None, G - nominal)
 
@@ -81,7 +98,29 @@ class ModelError:
     @cached_property
     def roots(self) -> Array:
         """Where ‖E‖ may change quickly: the poles and the zeros of both systems."""
-        return np.concatenate([*self.poles, *map(zeros_of, self._stand_ins)])
+        zeros, (low, high) = np.concatenate([*map(zeros_of, self._stand_ins)]), self.horizons
+        return np.concatenate([*self.poles, zeros[(np.abs(zeros) > low) & (np.abs(zeros) < high)]])
+
+    @cached_property
+    def horizons(self) -> tuple[float, float]:
+        """The frequencies, beyond the poles, between which rounding leaves the ratio its digits.
+
+        Full matrices hold a steep roll-off only as a cancellation, and have zeros where that ends.
+        """
+        sizes = np.abs(
+            np.append(without_integrators(np.concatenate(self.poles)), [1] * self.frame.discrete)
+        )
+        if not (self.is_relative and len(sizes)):
+            return 0.0, math.inf
+        ends = []
+        for omega, default in (sizes.min() / _OUTWARDS, 0.0), (sizes.max() * _OUTWARDS, math.inf):
+            points = points_of(omega, self.frame.discrete)
+            noise = _rounding(self.G, points) + _rounding(self.nominal, points)
+            is_lost = noise > _NOISY * np.abs(refined_response(self.nominal, points)).max(axis=2)
+            # A notch loses the digits too, but not for good.
+            lost = np.flatnonzero(np.logical_and.accumulate(is_lost.any(axis=1)[::-1])[::-1])
+            ends.append(float(omega[lost[0]]) if len(lost) else default)
+        return ends[0], ends[1]
 
     def crossings(self, W: Realization) -> Array:
         """Frequencies that include all at which ‖E‖ = |W|, for the stand-in's W.

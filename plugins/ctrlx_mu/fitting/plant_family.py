@@ -13,19 +13,18 @@ from ctrlx.errors import InfeasibleError, InputError, NumericalError
 from ctrlx.extending import Budget, Model, Realization, intake
 from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.frequency.response import distinct
-from ctrlx.numerics.linalg import EPS, Array, largest
-from ctrlx.numerics.stability import integrators_among
+from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import balanced
 from ctrlx.systems import common_time_base
 from ctrlx.uncertain.base import Uncertain
 from ctrlx_mu.fitting.frequency_data import FrequencyData, data_of
-from ctrlx_mu.fitting.model_errors import ModelError, error_sizes
+from ctrlx_mu.fitting.model_errors import ModelError, error_sizes, without_integrators
 
 MAX_STATES, MAX_SYSTEMS = 200, 2000
 _PER_DECADE = 20
 # The weight is fitted up to this factor beyond the roots. At the second, errors have reached their
 # limits to its inverse square.
-_FITTED, _FAR = 10.0, 1e3
+_FITTED, _FAR = 30.0, 1e3
 # A root with less damping has frequencies of its own, at these numbers of its width.
 _SHARP, _FLANKS = 0.15, np.array([-2, -0.7, 0, 0.7, 2])
 # One with less damping than this is on the axis.
@@ -34,11 +33,8 @@ _UNDAMPED = 1e-7
 _GROWTH = 5.0
 # An error below this share of the largest one is rounding, however it grows.
 _NOISE = 1e-6
-
-
-def _without_integrators(roots: Array) -> Array:
-    size = largest(roots)
-    return np.asarray(roots[~integrators_among(roots, size, 1e3 * EPS * size) & (roots != 0)])
+# A local maximum this factor above a neighbour is one that the common sweep could miss.
+_PEAKED = 1.001
 
 
 def grid_for(roots: Array, beyond: float) -> Array:
@@ -76,8 +72,9 @@ class PlantFamily:
         modelled, measured = {}, {}
         for i, G in enumerate(members):
             if isinstance(G, Model):
-                pair = (X.matrices.dual() if kind == "output" else X.matrices for X in (G, base))
-                modelled[i] = ModelError(*map(balanced, pair), kind != "additive", Frame(bool(dt)))
+                own, centre = (balanced(X.matrices) for X in (G, base))
+                pair = (own.dual(), centre.dual()) if kind == "output" else (own, centre)
+                modelled[i] = ModelError(*pair, kind != "additive", Frame(bool(dt)))
             else:
                 measured[i] = _measured_error(G._replace(dt=dt), base.matrices, kind)
         return cls(base, kind, modelled, measured)
@@ -88,12 +85,25 @@ class PlantFamily:
 
     def roots(self, i: int) -> Array:
         """Those that shape one system's error. A sampled one goes on to the Nyquist frequency."""
-        roots = _without_integrators(self.modelled[i].roots)
+        roots = without_integrators(self.modelled[i].roots)
         return np.append(roots, [-1.0] * self.nominal.discrete)
 
     def far_grid(self, i: int, more: Array) -> Array:
         """Frequencies over all of one system's error, and over `more` roots."""
-        return grid_for(np.append(self.roots(i), more), _FAR)
+        return self._in_sight(i, grid_for(np.append(self.roots(i), more), _FAR))
+
+    def _in_sight(self, i: int, omega: Array) -> Array:
+        low, high = self.modelled[i].horizons
+        return np.asarray(omega[(omega >= low) & (omega <= high)])
+
+    def errors_at(self, omega: Array, budget: Budget) -> Array:
+        """The largest error of the systems. Beyond its horizons, each stays as it is there."""
+        sizes = np.zeros(len(omega))
+        for i, error in self.modelled.items():
+            own = error(np.clip(omega, *error.horizons))
+            sizes = np.fmax(sizes, self._bounded(i, omega, own))
+            require_time(budget, f"system {i}")
+        return sizes
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -110,10 +120,7 @@ class PlantFamily:
         omega = distinct(np.concatenate([sweep, *own]))
         peaks = [self._sharp_peaks(i, budget) for i in self.modelled]
         omega = distinct(np.concatenate([omega, *peaks]))
-        sizes = np.zeros(len(omega))
-        for i, error in self.modelled.items():
-            sizes = np.fmax(sizes, self._bounded(i, omega, error(omega)))
-            require_time(budget, f"system {i}")
+        sizes = self.errors_at(omega, budget)
         for i, (where, errors) in self.measured.items():
             errors = self._bounded(i, where, errors)
             sizes = np.fmax(sizes, np.interp(np.log(omega), np.log(where), errors, 0, 0))
@@ -133,7 +140,8 @@ class PlantFamily:
         self._bounded(i, places, np.where(grows, np.inf, 0))
         self._require_same_unstable_poles(i)
         require_time(budget, f"system {i}")
-        is_peak = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] > sizes[2:])
+        is_peak = sizes[1:-1] > _PEAKED * np.minimum(sizes[:-2], sizes[2:])
+        is_peak &= (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] > sizes[2:])
         return np.asarray(omega[1:-1][is_peak])
 
     def _bounded(self, i: int, omega: Array, sizes: Array) -> Array:
@@ -157,7 +165,7 @@ class PlantFamily:
 
     def _require_same_unstable_poles(self, i: int) -> None:
         """Without that, a controller that holds the model need not hold the plant."""
-        poles = map(_without_integrators, self.modelled[i].poles)
+        poles = map(without_integrators, self.modelled[i].poles)
         own, nominal = (int((p.real > _UNDAMPED * np.abs(p)).sum()) for p in poles)
         if own != nominal:
             raise InfeasibleError(

@@ -1,6 +1,7 @@
 """`ucover`: one uncertain model that holds a family of plants."""
 
 import zlib
+from functools import partial
 from typing import Any, NamedTuple
 
 import control
@@ -10,7 +11,7 @@ from numpy.linalg import LinAlgError
 from ctrlx import arguments, plotting
 from ctrlx.errors import InputError, NumericalError
 from ctrlx.extending import Budget, Realization, computed_system, read_only, result, single_threaded
-from ctrlx.numerics.bilinear import Frame
+from ctrlx.numerics.bilinear import Frame, points_of
 from ctrlx.numerics.frequency.resolvent import refined_response
 from ctrlx.numerics.frequency.response import climb, distinct
 from ctrlx.numerics.linalg import Array
@@ -29,9 +30,11 @@ TIME_LIMIT = 300.0
 # search for a peak, and than what is left of the way to the limits at 0 and ∞.
 _MARGIN = 1e-5
 # The fit is repeated with the peaks that it has missed, until it is short by less than this share.
-_SHORT, _REFITS = 2e-3, 5
-# The weight need not follow an error below this share of the highest, or of the nominal gain.
-_FLOOR = 1e-4
+_SHORT, _REFITS = 5e-3, 4
+_MOST_LEVELS = 20
+# The weight need not follow a relative error below this, or an additive one below this share of
+# its peak.
+_FLOOR, _ADDITIVE_FLOOR = 1e-4, 1e-8
 # Its roots stay within this factor of the frequencies that are fitted, and above this damping.
 _REACH, _LEAST_DAMPING = 30.0, 1e-4
 # A relative error below this is the rounding of two equal systems.
@@ -131,7 +134,7 @@ def ucover(
 
 
 def _gains(family: PlantFamily, W: Realization, omega: Array) -> Array:
-    points = (1 + 1j * omega) / (1 - 1j * omega) if family.nominal.discrete else 1j * omega
+    points = points_of(omega, family.nominal.discrete)
     return np.asarray(np.abs(refined_response(W, points)[:, 0, 0]))
 
 
@@ -142,22 +145,27 @@ def _weight(
     additive = family.kind == "additive"
     if not errors.max() > (0 if additive else _EQUAL):
         raise InputError("all the systems equal nominal, so there is nothing to cover")
-    floor = _FLOOR * min(errors.max(), np.inf if additive else 1) * (_FLOOR if additive else 1)
+    floor = errors.max() * _ADDITIVE_FLOOR if additive else min(errors.max(), 1) * _FLOOR
+    found = []
     for _ in range(_REFITS):
         x = _fit(omega, np.maximum(errors, floor), family.span, order)
         stand_in = system_of(x)
         W = Frame(family.nominal.discrete).back(stand_in)
         roots = np.concatenate([roots_of(part) for part in np.split(x[1:], 2)])
-        ratios, places = _highest_ratios(family, W, stand_in, roots, budget)
-        if ratios.max() <= 1 + _SHORT:
+        peaks = _peaks(family, W, stand_in, roots, budget)
+        found.append((W, ratio := max(1.0, peaks[:, 0].max())))
+        if ratio <= 1 + _SHORT:
             break
-        new = np.setdiff1d(places[ratios > 1], omega)
-        where = np.searchsorted(omega, new)
-        sizes = np.fmax.reduce([0 * new, *(error(new) for error in family.modelled.values())])
+        new = np.setdiff1d(peaks[peaks[:, 0] > 1, 1], omega)
+        where, sizes = np.searchsorted(omega, new), family.errors_at(new, budget)
+        sizes = np.maximum(
+            sizes, np.interp(np.log(new), np.log(omega), errors) * bool(family.measured)
+        )
         omega, errors = np.insert(omega, where, new), np.insert(errors, where, sizes)
-    if not (np.isfinite(ratios.max()) and is_minimum_phase(W, family.nominal.discrete)):
+    W, ratio = min(found, key=lambda one: one[1])
+    if not (np.isfinite(ratio) and is_minimum_phase(W, family.nominal.discrete)):
         raise NumericalError("no weight passed its check; lower the order")
-    return W.with_signal_gains(np.array([ratios.max() * (1 + _MARGIN)]), np.ones(1))
+    return W.with_signal_gains(np.array([ratio * (1 + _MARGIN)]), np.ones(1))
 
 
 def _fit(omega: Array, errors: Array, span: tuple[float, float], order: int) -> Array:
@@ -173,31 +181,38 @@ def _fit(omega: Array, errors: Array, span: tuple[float, float], order: int) -> 
     return x
 
 
-def _highest_ratios(
-    family: PlantFamily, W: Realization, stand_in: Realization, roots: Array, budget: Budget
-) -> tuple[Array, Array]:
-    """For each plant, the peak of its error over W, and where that is.
+def _ratio(family: PlantFamily, W: Realization, i: int, omega: Array) -> Array:
+    """One system's error over W."""
+    return np.asarray(
+        np.nan_to_num(family.modelled[i](omega), posinf=np.inf) / _gains(family, W, omega)
+    )
 
-    A sweep climbs to a peak. The crossings of that level then show if a higher one lies elsewhere.
+
+def _peaks(
+    family: PlantFamily, W: Realization, stand_in: Realization, roots: Array, budget: Budget
+) -> Array:
+    """Rows of a ratio of an error to W and its frequency, with the highest of all among them.
+
+    No grid decides that. A system passes the highest ratio so far only between two crossings of it.
     """
-    peaks = []
+    peaks = [(0.0, family.span[0])]
     for omega, errors in family.measured.values():
         ratios = errors / _gains(family, W, omega)
         peaks.append((ratios.max(), omega[ratios.argmax()]))
     for i, error in family.modelled.items():
-
-        def ratio(omega: Array, error: Any = error) -> Array:
-            return np.asarray(error(omega) / _gains(family, W, omega))
-
-        grid = family.far_grid(i, roots)
-        peaks.append(climb(ratio, grid, _MARGIN / 100))
-        level = max(peak[0] for peak in peaks) * (1 + _MARGIN / 10)
-        ends = error.crossings(stand_in.with_signal_gains(np.array([level]), np.ones(1)))
-        if len(ends := ends[(ends > grid[0]) & (ends < grid[-1])]):
-            inside = distinct(np.append(ends, (ends[1:] + ends[:-1]) / 2))
-            peaks.append(climb(ratio, inside, _MARGIN / 100))
+        ratio, omega = partial(_ratio, family, W, i), family.far_grid(i, roots)
+        for _ in range(_MOST_LEVELS):
+            level = max(1.0, max(peaks)[0] * (1 + _MARGIN / 10))
+            ends = error.crossings(stand_in.with_signal_gains(np.array([level]), np.ones(1)))
+            ends = ends[(ends > omega[0]) & (ends < omega[-1])]
+            omega = distinct(np.concatenate([omega, ends, (ends[1:] + ends[:-1]) / 2]))
+            if ratio(omega).max() <= level:
+                break
+            peaks.append(climb(ratio, omega, _MARGIN / 100))
+        else:
+            raise LinAlgError("the level sets did not settle")
         require_time(budget, f"system {i}")
-    return np.array(peaks)[:, 0], np.array(peaks)[:, 1]
+    return np.array(peaks)
 
 
 def _model(family: PlantFamily, W: Realization, name: str | None) -> UncertainSystem:

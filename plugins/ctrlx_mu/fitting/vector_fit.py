@@ -56,8 +56,8 @@ def relocated(poles: Array, omega: Array, values: Array, weights: Array) -> Arra
     size, weighed = basis.shape[1], basis * weights[:, None]
     # Each function's own coefficients are eliminated by a QR factorization.
     rows = [
-        np.linalg.qr(real_rows(np.hstack([weighed, weighed * f[:, None]])), "r")[size:, size:]
-        for f in values.T
+        np.asarray(np.linalg.qr(real_rows(np.hstack([weighed, weighed * f])), "r"))[size:, size:]
+        for f in values.T[:, :, None]
     ]
     scale = np.linalg.norm(values * weights[:, None]) or 1.0
     matrix = np.vstack([*rows, basis.real.mean(axis=0) * scale])

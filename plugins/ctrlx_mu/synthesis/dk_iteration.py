@@ -1,7 +1,7 @@
 """D-K iteration, which finds the controller that the tuning starts from.
 
-Each K step is a global optimum for its scalings, so it is a good way in. All blocks count as complex
-here and the scalings are diagonal, as the tuning does the rest.
+Each K step is a global optimum for its scalings, so it is a good way in. All blocks count as
+complex here and the scalings are diagonal, as the tuning does the rest.
 """
 
 import contextlib

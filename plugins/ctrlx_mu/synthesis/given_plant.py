@@ -1,10 +1,10 @@
 """The intake of `musyn`: the plant in any of its forms, and the controller to start from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import control
-import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx import arguments, signal_names
@@ -40,28 +40,25 @@ _NORM_TOL = 1e-6
 
 @dataclass(frozen=True)
 class GivenPlant:
-    """`model` is the plain P or, if P is `uncertain`, its nominal system."""
+    """`P` is the user's, with y and u last. `model` is that or, if it is uncertain, its nominal."""
 
-    problem: Problem
-    model: Model
-    uncertain: UncertainSystem | None
+    P: Any
     blocks: Any
+    model: Model
+    problem: Problem
 
     @classmethod
     def of(cls, P: Any, nmeas: Any, ncon: Any, blocks: Any) -> Self:
         """Validate the arguments."""
         P = _opened(P, nmeas, ncon) if isinstance(P, Diagram) else P
-        P = as_uncertain(P, "P") if isinstance(P, Uncertain) else P
-        uncertain = P if isinstance(P, UncertainSystem) else None
-        if uncertain is not None and blocks is not None:
-            raise InputError(
-                "P knows its own uncertainty; leave blocks out, and name order= or K0="
-            )
+        if is_uncertain := isinstance(P, Uncertain):
+            if blocks is not None:
+                raise InputError("P knows its own uncertainty; leave blocks out, and name order=")
+            P = as_uncertain(P, "P")
         P, nmeas, ncon = signals_last(P, nmeas, ncon)
-        uncertain = None if uncertain is None else P
-        model = intake(P if uncertain is None else P.nominal, "P", MAX_STATES)
+        model = intake(P.nominal if is_uncertain else P, "P", MAX_STATES)
         ny, nu = partition(model, nmeas, ncon).D22.shape
-        loop = loop_of(model.system() if uncertain is None else P, blocks, "P")
+        loop = loop_of(P if is_uncertain else model.system(), blocks, "P")
         (read, driven), (p, m) = loop.ports, loop.M.D.shape
         if p - ny <= read or m - nu <= driven:
             raise InputError(
@@ -74,7 +71,7 @@ class GivenPlant:
             problem.as_complex.size, MAX_CHANNELS, "P", "channels of uncertainty and performance"
         )
         arguments.within_limit(ny * nu, MAX_ENTRIES, "the controller", "entries")
-        return cls(problem, model, uncertain, None if blocks is None else np.array(blocks))
+        return cls(P, blocks, model, problem)
 
     def start(self, K0: Any, order: int | None) -> tuple[Self, Controller]:
         """The plant in the time base that it shares with K0, and K0 as a controller to tune."""
@@ -101,15 +98,15 @@ class GivenPlant:
         return replace(self, problem=problem, model=replace(self.model, dt=dt)), controller
 
     def closed(self, K: Realization) -> tuple[control.StateSpace, Any]:
-        """K and the loop for the user. Raises `LinAlgError` unless the nominal loop passes its check."""
+        """K and the loop for the user. Raises `LinAlgError` if the nominal loop fails its check."""
         problem, model = self.problem, self.model
         plant = problem.plant.like(problem.loop.M)
         loop = checked_loop(plant, K, problem.discrete, _NORM_TOL, _LOOP_NOISE)
-        if self.uncertain is None:
+        if not isinstance(self.P, UncertainSystem):
             return loop_systems(model, loop)
         ny, nu = problem.ny, problem.nu
         system = computed_system(K, model.dt, model.outputs[-ny:], model.inputs[-nu:])
-        return system, self.uncertain.lft(system, nu, ny)
+        return system, self.P.lft(system, nu, ny)
 
 
 def _opened(diagram: Diagram, nmeas: Any, ncon: Any) -> Any:
@@ -122,11 +119,12 @@ def _opened(diagram: Diagram, nmeas: Any, ncon: Any) -> Any:
             f"P has the tunable {titles[0]}; leave it out of the diagram, name its signals in "
             "nmeas and ncon, and give it as K0"
         )
-    lists = []
-    for given, own in (ncon, diagram.inputs), (nmeas, diagram.outputs):
-        names = (
-            ([given] if isinstance(given, str) else given) if signal_names.is_names(given) else []
-        )
-        lists.append([name for name in names if not signal_names.matching(name, own)])
-    points, others = lists
+    points, others = _new_names(ncon, diagram.inputs), _new_names(nmeas, diagram.outputs)
     return diagram.transfer([*diagram.inputs, *points], [*diagram.outputs, *others], opening=points)
+
+
+def _new_names(given: Any, known: Sequence[str]) -> list[str]:
+    if not signal_names.is_names(given):
+        return []
+    names = [given] if isinstance(given, str) else given
+    return [name for name in names if not signal_names.matching(name, known)]

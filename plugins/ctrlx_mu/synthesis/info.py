@@ -70,7 +70,8 @@ class MuInfo:
     _order: int
 
     def _summary(self) -> str:
-        return f"MuInfo({self.reason}; {self.iterations} iterations{', cut short' * (not self.converged)})"
+        ending = "" if self.converged else ", cut short"
+        return f"MuInfo({self.reason}; {self.iterations} iterations{ending})"
 
     def plot(self, ax: Any = None) -> control.ControlPlot:
         """μ against frequency, and its peak by iteration. Given one axes, it shows the first."""

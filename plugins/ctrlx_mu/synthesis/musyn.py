@@ -12,14 +12,15 @@ from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.errors import InputError, NumericalError
 from ctrlx.extending import Budget, Synthesis, single_threaded, warn
 from ctrlx.results import FrozenDict
-from ctrlx.systems import Signals
+from ctrlx.systems import Signals, matrices_of
 from ctrlx_mu.analysis.musynperf import peak_result
 from ctrlx_mu.synthesis.given_plant import MAX_STATES, GivenPlant
 from ctrlx_mu.synthesis.info import MuInfo
+from ctrlx_mu.synthesis.progress import OutOfTime, Progress
 from ctrlx_mu.synthesis.record import Design
-from ctrlx_mu.synthesis.search import OutOfTime, Search
+from ctrlx_mu.synthesis.search import Search
 from ctrlx_mu.synthesis.sensitivity import elasticities
-from ctrlx_mu.synthesis.tuning.controllers import Structured
+from ctrlx_mu.synthesis.tuning.controllers import Controller, Structured
 from ctrlx_mu.worst_case.results import shares_of
 
 TIME_LIMIT = 300.0
@@ -109,30 +110,36 @@ def musyn(
         given, start = given.start(K0, order)
     tol = tol if order is None and start is None else 0.0
     with Budget(time_limit, progress, "musyn") as budget, np.errstate(all="ignore"):
-        search, cause = Search(given, order, budget), ""
-        try:
-            search.run(start, tol)
-        except OutOfTime:
-            cause = "the time limit"
-        except KeyboardInterrupt:
-            if not search.record.choice(tol):
-                raise
-            cause = "Ctrl-C"
-        if (design := search.record.choice(tol)) is None:
-            raise _refusal(search, budget.expired, order is not None or start is not None)
+        search = Search(given, order, budget)
+        cause, made = _interruption(search, start, tol), search.progress
+        if (design := made.record.choice(tol)) is None:
+            raise _refusal(made, budget.expired, order is not None or start is not None)
         shares = _sensitivity(given, design)
     if cause:
         warn(f"{cause} ended the search; this is the best design so far, and its gamma is proved")
-    warn_if_loop_is_undetermined(P, "P", given.model.matrices, design.estimate.controller.K, True)
-    return Synthesis(design.K, design.CL, design.gamma, _info(search, design, shares, not cause))
+    warn_if_loop_is_undetermined(given.P, "P", given.model.matrices, matrices_of(design.K), True)
+    return Synthesis(design.K, design.CL, design.gamma, _info(made, design, shares, not cause))
 
 
-def _refusal(search: Search, out_of_time: bool, is_restricted: bool) -> NumericalError:
+def _interruption(search: Search, start: Controller | None, tol: float) -> str:
+    """Run the search. Returns what cut it short, if anything."""
+    try:
+        search.run(start, tol)
+    except OutOfTime:
+        return "the time limit"
+    except KeyboardInterrupt:
+        if search.progress.record.choice(tol) is None:
+            raise
+        return "Ctrl-C"
+    return ""
+
+
+def _refusal(made: Progress, out_of_time: bool, is_restricted: bool) -> NumericalError:
     if out_of_time:
         return NumericalError("no controller was proved in the time; raise time_limit")
-    if objection := search.record.objection:
+    if objection := made.record.objection:
         return NumericalError(f"no controller passed its check ({objection}); rescale P")
-    if is_restricted and not search.record.designs:
+    if is_restricted and not made.record.designs:
         return NumericalError(
             "no controller of this order or structure was found that stabilizes the nominal plant "
             "with u = +K y; raise the order, or give a K0 that does"
@@ -153,13 +160,13 @@ def _sensitivity(given: GivenPlant, design: Design) -> dict[str, float]:
     return {name: round(own.get(name, 0.0), 1) for name in names}
 
 
-def _info(search: Search, design: Design, shares: dict[str, float], converged: bool) -> MuInfo:
+def _info(made: Progress, design: Design, shares: dict[str, float], converged: bool) -> MuInfo:
     limiting = max(
         (name for name in shares if shares[name] > _NEGLIGIBLE),
         key=shares.__getitem__,
         default=None,
     )
-    designs = sorted(search.record.designs, key=lambda one: (one.order, -one.gamma))
+    designs = sorted(made.record.designs, key=lambda one: (one.order, -one.gamma))
     orders = FrozenDict({one.order: one.gamma for one in designs if one.gamma < np.inf})
     controller, parameters = design.estimate.controller, None
     if isinstance(controller, Structured):
@@ -173,9 +180,9 @@ def _info(search: Search, design: Design, shares: dict[str, float], converged: b
         FrozenDict(shares),
         orders,
         peak_result(design.answer),
-        sum(step.phase != "proof" for step in search.history),
+        sum(step.phase != "proof" for step in made.history),
         converged,
-        tuple(search.history),
+        tuple(made.history),
         parameters,
         design.order,
     )

@@ -1,14 +1,15 @@
 """Controllers with fewer states or with more, as starts for the tuning."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Realization
-from ctrlx.numerics.linalg import Array, adjoint
-from ctrlx.numerics.statespace import balanced, total
+from ctrlx.numerics.linalg import adjoint
+from ctrlx.numerics.statespace import total
 from ctrlx.numerics.truncation import shortened, sorted_states
 from ctrlx_mu.fixed_order import to_outputs
 from ctrlx_mu.synthesis.tuning.controllers import OfOrder
@@ -18,78 +19,80 @@ from ctrlx_mu.synthesis.tuning.probes import Probes
 _EMPHASES = 0, 4
 # So many modes, the least important ones, are also tried for removal.
 _WEAKEST = 4
+# Two truncations whose levels are within this factor count as one.
+_ALIKE = 1.01
 # New states go where the bound is within this of its peak, in the logarithm.
 _NEAR_THE_PEAK = 0.01
 
 
-class Truncations:
-    """Balanced truncation, with the Gramians of the controller's states in the scaled loops.
+class Truncation(NamedTuple):
+    """A controller with its bound on the probes, which is inf if one of their loops is unstable."""
 
-    They are sums over the probes, so they hold the scalings and the scenarios as they are.
+    level: float
+    controller: OfOrder
+
+
+class Truncations:
+    """Those of the probes' controller, by the Gramians of its states in the scaled loops.
+
+    The Gramians are sums over the probes, so they hold the scalings and the scenarios as they are,
+    and exist for an unstable controller too.
     """
 
     def __init__(self, probes: Probes) -> None:
-        self._probes, self._sources = probes, []
-        at, K, nu = probes.first, probes.first.controller.K, len(probes.first.controller.K.D)
-        L, R, _ = at.scaled_ports()
+        at, K = probes.first, probes.first.controller.K
+        self._probes, self._K, self._sorted = probes, K, []
+        (L, R, _), (nu, ny), points = at.scaled_ports(), K.D.shape, probes.points[probes.place]
+        reached = R.swapaxes(1, 2) @ to_outputs(K.dual(), probes.points)[probes.place, :, ny:]
         seen = L @ to_outputs(K, probes.points)[probes.place, :, nu:]
-        reached = to_outputs(K.dual(), probes.points)[probes.place, :, K.D.shape[1] :]
-        steps = np.abs(np.diff(probes.points[probes.place])) * (np.diff(probes.owners) == 0)
+        steps = np.abs(np.diff(points)) * (np.diff(probes.owners) == 0)
+        # The probes at the ends are far out, and do not stand for all of the way there.
         widths = np.append(steps, 0) + np.append(0, steps)
-        # The probes at the ends stand for no stretch of the axis, as they are far out.
-        widths = np.minimum(widths, np.abs(probes.points[probes.place] - probes.discrete) / 2)
+        widths = np.minimum(widths, np.abs(points - probes.discrete) / 2)
         for emphasis in _EMPHASES:
             weights = widths * np.exp(emphasis * (at.h - at.h.max()))
-            self._gramians = [_gramian(X, weights) for X in (R.swapaxes(1, 2) @ reached, seen)]
+            self._gramians = [
+                np.tensordot(weights, adjoint(X) @ X, 1).real for X in (reached, seen)
+            ]
             with contextlib.suppress(LinAlgError):
-                self._sources.append(sorted_states(K, *self._gramians))
+                self._sorted.append(sorted_states(K, *self._gramians))
 
-    def of_order(self, order: int) -> list[tuple[float, OfOrder]]:
-        """Some controllers with their bound on the probes, the best first; inf if one is unstable."""
+    def balanced(self, order: int) -> list[Truncation]:
+        """The balanced truncations, the best first."""
         discrete = self._probes.discrete
-        return self._ranked(K for G in self._sources for K in shortened(G, order, discrete))
+        return self._ranked(K for G in self._sorted for K in shortened(G, order, discrete))
 
-    def without_a_mode(self, order: int) -> list[tuple[float, OfOrder]]:
-        """The same, from the removal of one real pole or one pair, if that leads to this order.
-
-        Balancing mixes the modes, and can miss that one of them is all but idle.
-        """
-        K, modes = self._probes.first.controller.K, []
+    def distinct(self, order: int) -> Iterator[OfOrder]:
+        """Those and the modal ones, the best first, without near repeats."""
+        found, last = self.balanced(order), 0.0
         with contextlib.suppress(LinAlgError):
-            poles, right = np.linalg.eig(K.A)
-            left = np.linalg.inv(right)
-            reach, sight = self._gramians
-            sizes = np.abs(
-                np.diag(left @ reach @ adjoint(left)) * np.diag(adjoint(right) @ sight @ right)
+            found += self._ranked(self._without_a_mode(order))
+        for level, controller in sorted(found, key=lambda one: one.level):
+            if level >= _ALIKE * last:
+                last = level
+                yield controller
+
+    def _without_a_mode(self, order: int) -> Iterator[Realization]:
+        """Balancing mixes the modes, and can miss that a real pole or a pair is all but idle."""
+        (reach, sight), width = self._gramians, self._K.order - order
+        poles, right = np.linalg.eig(self._K.A)
+        left = np.linalg.inv(right)
+        sizes = np.diag(left @ reach @ adjoint(left)) * np.diag(adjoint(right) @ sight @ right)
+        modes = np.flatnonzero(np.select([poles.imag > 0, poles.imag == 0], [2, 1], -1) == width)
+        for i in modes[np.argsort(np.abs(sizes[modes]))][:_WEAKEST]:
+            rows, columns = (np.array([v.real, v.imag][:width]) for v in (left[i], right[:, i]))
+            # The other modes span what the left eigenvector does not see.
+            basis = np.vstack([np.linalg.svd(rows)[2][width:], columns]).T
+            yield from shortened(
+                self._K.projected(np.linalg.inv(basis), basis), order, self._probes.discrete
             )
-            fits = np.where(poles.imag > 0, 2, poles.imag == 0) == K.order - order
-            for i in (
-                np.flatnonzero(fits)[np.argsort(sizes[fits])][:_WEAKEST] if order < K.order else ()
-            ):
-                modes += shortened(
-                    _with_mode_last(K, left[i], right[:, i], K.order - order),
-                    order,
-                    self._probes.discrete,
-                )
-        return self._ranked(modes)
 
-    def _ranked(self, candidates: Iterable[Realization]) -> list[tuple[float, OfOrder]]:
+    def _ranked(self, candidates: Iterable[Realization]) -> list[Truncation]:
         probes, found = self._probes, []
-        for controller in (OfOrder(balanced(K)) for K in candidates):
+        for controller in (OfOrder(K).balanced() for K in candidates):
             at = probes.tried(controller, probes.first.loops.size)
-            found.append((probes.level(at) if at else np.inf, controller))
-        return sorted(found, key=lambda pair: pair[0])
-
-
-def _with_mode_last(K: Realization, left: Array, right: Array, width: int) -> Realization:
-    """In states of which the last are those of the mode with these eigenvectors, decoupled."""
-    rows, columns = (np.array([v.real, v.imag][:width]) for v in (left, right))
-    basis = np.hstack([np.linalg.svd(rows)[2][width:].T, columns.T])
-    return K.projected(np.linalg.inv(basis), basis)
-
-
-def _gramian(rows: Array, weights: Array) -> Array:
-    return np.asarray(np.tensordot(weights, adjoint(rows) @ rows, 1).real)
+            found.append(Truncation(probes.level(at) if at else np.inf, controller))
+        return sorted(found, key=lambda one: one.level)
 
 
 def grown(probes: Probes, count: int, rng: np.random.Generator) -> OfOrder:
@@ -98,9 +101,12 @@ def grown(probes: Probes, count: int, rng: np.random.Generator) -> OfOrder:
     is_inner = (np.diff(probes.owners, prepend=-1) == 0) & (np.diff(probes.owners, append=-1) == 0)
     high = np.log(probes.omega[is_inner & (at.h >= at.h[is_inner].max() - _NEAR_THE_PEAK)])
     rates = np.exp(np.quantile(high, (np.arange(count) + rng.random(count)) / count))
+    # Equal poles would be one mode.
     rates *= np.geomspace(0.7, 1.4, count)
     poles = (1 - rates) / (1 + rates) if probes.discrete else -rates
-    units = np.linalg.norm(at.scaled_ports()[0], axis=(0, 1)) + 1e-100
-    C = rng.normal(size=(len(K.D), count)) * (units.min() / units)[:, None]
-    idle = Realization(np.diag(poles), np.zeros((count, K.D.shape[1])), C, 0 * K.D)
-    return OfOrder(total(K, idle))
+    effects = np.linalg.norm(at.scaled_ports()[0], axis=(0, 1))
+    units = 1 / np.where(effects > 0, effects, 1)
+    C = rng.normal(size=(len(K.D), count)) * units[:, None]
+    return OfOrder(
+        total(K, Realization(np.diag(poles), np.zeros((count, K.D.shape[1])), C, 0 * K.D))
+    )

@@ -15,20 +15,25 @@ from ctrlx_mu.synthesis.problem import Problem
 from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder, Structured
 
 # A controller closer to the optimum has very fast poles, and is a worse start.
-_HINF_TOL = 0.02
+_HINF_TOL = 0.03
 _STRUCTURED_TOL, _STARTS = 1e-2, 3
 # However short the time limit, a first controller gets this many seconds.
 LEAST_SECONDS = 2.0
 
 
-def operation(name: str, plugin: str, purpose: str) -> Any:
+def _operation(name: str, plugin: str, purpose: str) -> Any:
     """`ctrlx.name`, or an error that says which plugin is missing."""
     if not hasattr(ctrlx, name):
         raise PluginError(
-            f"musyn needs {name} of the {plugin} plugin {purpose}. Enable that plugin, or give a K0 "
-            "that stabilizes the nominal plant"
+            f"musyn needs {name} of the {plugin} plugin {purpose}. Enable that plugin, or give a "
+            "K0 that stabilizes the nominal plant"
         )
     return getattr(ctrlx, name)
+
+
+def has_hinfstruct() -> bool:
+    """Whether the nyquist plugin is there for a start that is only an extra."""
+    return hasattr(ctrlx, "hinfstruct")
 
 
 def _seconds(budget: Budget) -> float:
@@ -39,7 +44,7 @@ def hinf_controller(
     problem: Problem, plant: Realization, states: Sequence[str], budget: Budget
 ) -> Realization:
     """An H∞ controller for the problem's plant, or for a scaled one."""
-    hinfsyn = operation("hinfsyn", "hinf", "for its first controller")
+    hinfsyn = _operation("hinfsyn", "hinf", "for its first controller")
     P = to_system(plant, problem.loop.dt, states=states)
     with ignoring_warnings():
         design = hinfsyn(
@@ -52,7 +57,7 @@ def structured_controller(
     problem: Problem, plant: Realization, start: Controller | int, budget: Budget
 ) -> Controller | None:
     """An H∞ controller like `start`, or of that order; None if none was found that stabilizes."""
-    hinfstruct = operation("hinfstruct", "nyquist", "to stabilize the plant with this controller")
+    hinfstruct = _operation("hinfstruct", "nyquist", "to stabilize the plant with this controller")
     dt = problem.loop.dt
     if isinstance(start, int):
         options: dict[str, Any] = {"order": start}

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ctrlx_mu.blocks import Block, Structure
 from ctrlx_mu.worst_case.question import SCALED, Question
 from ctrlx_mu.worst_case.uncertain_loop import UncertainLoop
 
+# The scalings of a repeated complex block grow with the square of its copies. More are not coupled.
 _MOST_COUPLED = 4
 
 
@@ -65,47 +65,38 @@ class Problem:
         return Structure(Block(1, b.rows, b.columns) for b in self.blocks for _ in range(b.copies))
 
     def member(self, delta: Array) -> Plant:
-        """The padded plant at these normalized real parameters. `LinAlgError` if it is ill posed."""
+        """The padded plant at these normalized real parameters; `LinAlgError` if ill posed."""
         gains = np.repeat(delta, [b.copies for b in self.blocks if b.real])
         return self.plant.like(close_loop(self._opened, static(np.diag(gains))))
 
     @cached_property
+    def _real_ports(self) -> list[Array]:
+        """Which of the plant's outputs, and which of its inputs, are those of real parameters."""
+        masks = []
+        for side, own in ("columns", self.ny), ("rows", self.nu):
+            sizes = [block.copies * getattr(block, side) for block in self.blocks]
+            masks.append(np.repeat(np.append(self.is_real, False), [*sizes, own]))
+        return masks
+
+    @cached_property
     def _opened(self) -> Plant:
-        """The padded plant with the real parameters' ports in the place of y and u, after those."""
-        orders = []
-        for sizes, own in (
-            ([b.copies * b.columns for b in self.blocks], self.ny),
-            ([b.copies * b.rows for b in self.blocks], self.nu),
-        ):
-            is_closed = np.repeat(np.append(self.is_real, False), [*sizes, own])
-            orders.append(np.argsort(is_closed, kind="stable"))
-        count = sum(block.copies for block in self.blocks if block.real)
-        system = self.plant.whole().part(*orders)
+        """The padded plant with the real parameters' ports last, in the place of y and u."""
+        count = int(self._real_ports[0].sum())
+        system = self.plant.whole().part(*(np.argsort(X, kind="stable") for X in self._real_ports))
         plant = padded(Plant.split(system, self.ny + count, self.nu + count), self.complex_part)
         return Plant.split(plant.whole(), count, count)
 
     def softened(self, share: float) -> "Problem":
-        """With this share of each real parameter's range turned into a complex block."""
-        (read, driven), blocks = self.loop.ports, self.loop.blocks
-        sides = []
-        for count, total, sizes in (
-            (read, len(self.loop.M.D), [b.copies * b.columns for b in blocks]),
-            (driven, self.loop.M.D.shape[1], [b.copies * b.rows for b in blocks]),
-        ):
-            is_real = np.repeat(self.is_real[:-1], sizes)
-            gains = np.r_[
-                np.where(is_real, 1 - share, 1), [share] * is_real.sum(), [1] * (total - count)
-            ]
-            sides.append((np.r_[:count, np.flatnonzero(is_real), count:total], np.sqrt(gains)))
-        (rows, out), (columns, into) = sides
-        M = self.loop.M.part(rows, columns).with_signal_gains(out, into)
-        # The scalings of a repeated complex block grow with the square of its copies.
-        added = [
-            [Block(b.copies)] if b.copies <= _MOST_COUPLED else [Block()] * b.copies
-            for b in blocks
-            if b.real
-        ]
-        return replace(self, loop=replace(self.loop, M=M, blocks=(*blocks, *chain(*added))))
+        """With each real δ replaced by (1 - share) δ + share · Δ, for a new complex block Δ."""
+        picks, gains = [], []
+        for is_real, end in zip(self._real_ports, self.loop.ports, strict=True):
+            picks.append(np.insert(np.arange(len(is_real)), end, np.flatnonzero(is_real)))
+            gains.append(np.insert(1 - share * is_real, end, [share] * is_real.sum()) ** 0.5)
+        blocks = list(self.loop.blocks)
+        for copies in (block.copies for block in self.loop.blocks if block.real):
+            blocks += [Block(copies)] if copies <= _MOST_COUPLED else [Block()] * copies
+        M = self.loop.M.part(*picks).with_signal_gains(*gains)
+        return replace(self, loop=replace(self.loop, M=M, blocks=tuple(blocks)))
 
     def question(self, K: Realization) -> Question:
         """That of `musynperf`, for the loop with K."""

@@ -36,8 +36,8 @@ def fitted_scalings(probes: Probes, orders: Sequence[int]) -> list[Realization]:
     data = []
     for start, weights in zip(scaler.structure.starts, curvatures**0.5 * np.exp(h), strict=False):
         weights = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
-        points = (X[_INNER] for X in (u, np.log(T[:, start, start].real), weights))
-        data.append(Magnitude(*points, reach=np.log(_REACH), least_damping=_LEAST_DAMPING))
+        y = np.log(T[_INNER, start, start].real)
+        data.append(Magnitude(u[_INNER], y, weights[_INNER], np.log(_REACH), _LEAST_DAMPING))
     fits = _together(probes, data, [_alone(one, orders) for one in data])
     return [system_of(one.tidied(x)) for one, x in zip(data, fits, strict=True)]
 
@@ -54,7 +54,7 @@ def _alone(data: Magnitude, orders: Sequence[int]) -> Array:
 
 
 def _together(probes: Probes, data: list[Magnitude], fits: list[Array]) -> list[Array]:
-    """Where the best scaling runs off to 0 or ∞, only one side of it matters, as no fit can know."""
+    """Where the best scaling runs off to 0 or ∞, a plain fit chases it to no purpose."""
     scaler, u = probes.scaler, np.log(probes.omega)
     cuts = np.cumsum([len(x) for x in fits])[:-1]
 

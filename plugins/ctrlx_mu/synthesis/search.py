@@ -1,7 +1,7 @@
 """The search for a controller: where the tuning starts, and at which orders.
 
-What it tries does not depend on the time limit, which only ends it. So a longer run has all the
-designs of a shorter one.
+The time limit only ends the search, and does not steer it. So a longer run has all the designs of a
+shorter one.
 """
 
 import math
@@ -10,256 +10,167 @@ from itertools import islice
 
 import numpy as np
 
+from ctrlx.errors import NumericalError
 from ctrlx.extending import Budget, Realization
 from ctrlx_mu.analysis.musynperf import TOL
 from ctrlx_mu.synthesis import other_plugins
 from ctrlx_mu.synthesis.dk_iteration import Iteration
 from ctrlx_mu.synthesis.given_plant import GivenPlant
-from ctrlx_mu.synthesis.info import Step
 from ctrlx_mu.synthesis.order_changes import Truncations, grown
-from ctrlx_mu.synthesis.record import Design, Record
-from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder
-from ctrlx_mu.synthesis.tuning.tuner import Estimate, Tuner
-from ctrlx_mu.worst_case.least_level import TIME_LIMIT
+from ctrlx_mu.synthesis.progress import Progress
+from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder, Structured
+from ctrlx_mu.synthesis.tuning.tuner import Estimate
 
-# A proof on the way gets these seconds, or half of those spent so far. That of the result gets more.
-_PROOF_SECONDS = 10.0
-# An iterate is proved on the way if it is below this share of the best design,
-_WORTH_A_PROOF = 0.8
-# or this much lower at every so many rounds.
-_SLOW_PROGRESS, _ROUNDS_BETWEEN_PROOFS = 0.99, 10
-# A proof that finds a worst case this much higher than the search's resumes the tuning.
-_REFUTED, _MOST_RESUMPTIONS = 1.002, 12
-# The tuning starts from the lowest truncation of the D-K controller within this factor of it. It
-# keeps a few more states than the plant has, up to a generous number, as low orders have poor minima.
-_FIRST_TRUNCATION, _GENEROUS = 1.02, 12
+# The tuning starts from the lowest truncation of the D-K controller that is within this factor of
+# it on its own probes, unless new probes find it worse by the second factor.
+_FIRST_TRUNCATION, _SPOILED = 1.02, 1.1
+# As low orders have poor local minima, it keeps some more states than the plant has, up to this.
+_GENEROUS = 12
 # States are added, this many at a time, while that lowers the level by this share.
 _ADDED, _WORTH_STATES, _MOST_GROWTHS = 2, 2e-3, 10
-_WORTH_MORE_STARTS, _BEAM, _DISTINCT = 1.01, 3, 1.01
-_RACE = (1, 10), (2, 4)
-
-
-class OutOfTime(Exception):
-    """Ends the search."""
+# The best design may be this share above the best level: by the gain of the states that were not
+# worth adding, and by the tolerances of the tuning and of the proof.
+_UNEXPLORED = _WORTH_STATES + 2 * TOL
+# If a fixed order costs more than this factor, so many truncations of each controller are raced:
+_WORTH_A_RACE, _ENTRANTS = 1.01, 3
+# in each heat, the best so many get these rounds.
+_HEATS = (10, 1), (4, 2)
 
 
 class Search:
-    """Leaves its designs in `record`. Those of an order above `highest` are only a means."""
+    """`run` leaves its designs in `progress.record`, even if it is cut short."""
 
-    def __init__(self, given: GivenPlant, highest: int | None, budget: Budget) -> None:
-        self._problem, self._budget = given.problem, budget
-        self._highest = math.inf if highest is None else highest
-        self.record, self.tuner = Record(given), Tuner(given.problem, budget)
+    def __init__(self, given: GivenPlant, order: int | None, budget: Budget) -> None:
+        self._problem, self._order, self._budget = given.problem, order, budget
+        self.progress = Progress(given, math.inf if order is None else order, budget)
+        self._record, self._estimate = self.progress.record, self.progress.tuner.estimate
         self._iteration = Iteration(given.problem, given.model.states, budget)
         self._rng = np.random.default_rng(0)
-        self.history: list[Step] = []
-        self._sources: list[Estimate] = []
 
     def run(self, start: Controller | None, tol: float) -> None:
         """Raises `OutOfTime` at the time limit."""
         if start is not None:
             self._from_start(start)
-        elif self._highest < math.inf:
-            self._fixed_order(int(self._highest))
+        elif self._order is not None:
+            self._fixed_order(self._order)
         else:
             self._any_order(tol)
-        self._finish(tol)
-        if self._budget.expired:
-            raise OutOfTime
+        self.progress.finish(tol)
 
     def _any_order(self, tol: float) -> None:
         """Reach the best level, and then the lowest order within the share `tol` of it."""
-        ladder = self._with_more_states(self._tuned(self._compact(self._dk_start())))
+        ladder = self._with_more_states(self.progress.tuned(self._compact(self._dk_iterates())))
         source = next((found for found in ladder if found.level <= self._goal(tol)), ladder[-1])
         for found in reversed([*self._shorter_ones(source, tol)]):
-            self._tuned(found)
-            choice = self.record.choice(tol, "outlook")
+            self.progress.tuned(found)
+            choice = self._record.choice(tol, "outlook")
             if choice and choice.order <= found.order:
                 return
 
     def _goal(self, tol: float) -> float:
-        """The estimate that a proof will put within `tol` of the best design."""
-        return self.record.best("outlook") * (1 + tol) * (1 - TOL)
+        """The estimate that a proof will put within `tol` of the best level that there may be."""
+        return self._record.best("outlook") * (1 + max(tol - _UNEXPLORED, tol / 2)) * (1 - TOL)
 
     def _fixed_order(self, order: int) -> None:
         """Cut the start down to that order at once, and also in steps from the best of any."""
-        full = self._dk_start()
-        start = self._compact(full)
-        if start.order > order and (direct := self._truncated(start, order)):
-            self._tuned(direct)
-        best = self._with_more_states(self._tuned(start), order)[-1]
-        found: Estimate | None = best
-        while found and found.order > order:
-            found = self._step_down(found, order)
-        if self.record.best("outlook") > best.level * _WORTH_MORE_STARTS:
-            self._from_other_sources(order)
-        if not self.record.designs:
-            self._from_hinfstruct(order, full.controller.K)
-
-    def _from_other_sources(self, order: int) -> None:
-        """Low orders have many local minima. So race the truncations of all that has been found."""
-        starts = []
-        for source in self._sources:
-            if source.order > order:
-                starts += self._truncations(source, order, _BEAM)
-        for rounds, kept in _RACE:
-            starts = sorted(starts, key=lambda one: one.level)[:kept]
-            starts = [self._as_far_as(start, 0.0, rounds) for start in starts]
-        if starts:
-            self._tuned(min(starts, key=lambda one: one.level))
+        iterates, tuned = self._dk_iterates(), self.progress.tuned
+        start = self._compact(iterates)
+        for direct in islice(self._truncations(start, order), int(start.order > order)):
+            tuned(self.progress.note("start", direct))
+        sources = self._with_more_states(tuned(start), order)
+        best = sources[-1]
+        while sources[-1].order > order and (lower := self._step_down(sources[-1], order)):
+            sources.append(tuned(lower))
+        if self._record.best("outlook") > _WORTH_A_RACE * best.level:
+            self._race([found for found in iterates + sources if found.order > order], order)
+        if not self._record.designs:
+            self._from_hinfstruct(order, best.controller.K)
 
     def _from_start(self, start: Controller) -> None:
-        """Tune it, if it stabilizes the nominal plant. Else the nyquist plugin first makes it."""
-        if found := self.tuner.estimate(start):
-            self._note("start", found, is_due=True)
-            self._tuned(found)
-        else:
+        """Tune it. The nyquist plugin gives a second start, or a first that stabilizes."""
+        if (found := self._estimate(start)) is None:
             self._from_hinfstruct(start, None)
+            return
+        best = self.progress.tuned(self.progress.note("start", found))
+        if isinstance(start, Structured) and other_plugins.has_hinfstruct():
+            self._from_hinfstruct(start, best.controller.K)
 
-    def _finish(self, tol: float) -> None:
-        """Give the proof of the likely choice the time that it lacked."""
-        for _ in range(2):
-            choice = self.record.choice(tol, "outlook")
-            if choice and choice.answer.obstacle == "time" and not self._budget.expired:
-                again = self.record.proved(choice.estimate, self._budget.at_most(TIME_LIMIT))
-                if again and again.answer.obstacle == "time":
-                    return
-                self.record.designs = [
-                    one for one in self.record.designs if one is not choice or not again
-                ]
-
-    def _dk_start(self) -> Estimate:
+    def _dk_iterates(self) -> list[Estimate]:
         found = []
         for K in self._iteration:
-            if estimate := self.tuner.estimate(OfOrder(K)):
-                self._note("D-K", estimate, is_due=not self.record.designs)
-                found.append(estimate)
-                self._sources.append(estimate)
+            if estimate := self._estimate(OfOrder(K)):
+                found.append(self.progress.note("D-K", estimate))
         if not found:
-            raise OutOfTime
-        return min(found, key=lambda one: one.level)
+            raise NumericalError(
+                "rounding decides whether the H∞ controller stabilizes P; weight u, add noise to "
+                "y, or rescale P"
+            )
+        return found
 
-    def _compact(self, full: Estimate) -> Estimate:
+    def _compact(self, iterates: list[Estimate]) -> Estimate:
         """By bisection on the order, as the error of a truncation falls with it, more or less."""
-        full = self.tuner.estimate(full.controller, full.level) or full
+        full = min(iterates, key=lambda found: found.level)
         truncations, high, best = Truncations(full.probes), full.order, full.controller
         low = min(len(self._problem.plant.A) + _ADDED, _GENEROUS) - 1
-        while high - low > 1 and not self._budget.expired:
+        while high - low > 1:
+            self.progress.require_time()
             middle = (low + high) // 2
-            level, controller = (truncations.of_order(middle) or [(math.inf, best)])[0]
-            if level <= _FIRST_TRUNCATION * full.level:
-                high, best = middle, controller
+            ranked = truncations.balanced(middle)
+            if ranked and ranked[0].level <= _FIRST_TRUNCATION * full.level:
+                high, best = middle, ranked[0].controller
             else:
                 low = middle
-        found = self.tuner.estimate(best, full.level)
-        return found if found and found.level < _FIRST_TRUNCATION**5 * full.level else full
+        found = self._estimate(best, full.level)
+        return found if found and found.level < _SPOILED * full.level else full
 
     def _with_more_states(self, start: Estimate, highest: float = math.inf) -> list[Estimate]:
         """The start, and the better controllers of higher orders."""
         ladder = [start]
         while len(ladder) <= _MOST_GROWTHS and (best := ladder[-1]).order < highest:
             count, goal = int(min(_ADDED, highest - best.order)), best.level * (1 - _WORTH_STATES)
-            found = self.tuner.estimate(grown(best.probes, count, self._rng), best.level)
-            if not found or (found := self._tuned(found, goal)).level > goal:
+            found = self._estimate(grown(best.probes, count, self._rng), best.level)
+            if not found or (found := self.progress.tuned(found, goal)).level >= goal:
                 break
             ladder.append(found)
         return ladder
 
-    def _truncations(self, source: Estimate, order: int, count: int) -> list[Estimate]:
-        """The most promising ones that stabilize the nominal plant."""
-        truncations = Truncations(source.probes)
-        ranked = truncations.of_order(order) + truncations.without_a_mode(order)
-        ranked.sort(key=lambda pair: pair[0])
-        levels = [0.0, *(level for level, _ in ranked)]
-        distinct = (
-            K for (level, K), last in zip(ranked, levels, strict=False) if level >= last * _DISTINCT
-        )
-        return list(
-            islice(filter(None, (self.tuner.estimate(K, source.level) for K in distinct)), count)
-        )
-
-    def _truncated(self, source: Estimate, order: int) -> Estimate | None:
-        return next(iter(self._truncations(source, order, 1)), None)
+    def _truncations(self, source: Estimate, order: int) -> Iterator[Estimate]:
+        """Those that stabilize the nominal plant, the most promising first."""
+        for controller in Truncations(source.probes).distinct(order):
+            self.progress.require_time()
+            if found := self._estimate(controller, source.level):
+                yield found
 
     def _shorter_ones(self, source: Estimate, tol: float) -> Iterator[Estimate]:
-        """Ever lower orders, each tuned just until it is within `tol`. A stride that fails is halved."""
+        """Ever lower orders, each tuned until it is within `tol`. A stride that fails is halved."""
         stride, failed = max(1, source.order // 3), set()
-        while source.order:
+        while source.order and stride:
             goal, order = self._goal(tol), max(0, source.order - stride)
-            found = None if order in failed else self._truncated(source, order)
-            if found and (found := self._as_far_as(found, goal)).level <= goal:
+            found = None if order in failed else next(self._truncations(source, order), None)
+            if found and (found := self.progress.towards(goal, found)).level <= goal:
                 yield (source := found)
-                continue
-            failed.add(order)
-            if stride == 1:
-                return
-            stride //= 2
+            else:
+                failed.add(order)
+                stride //= 2
 
     def _step_down(self, source: Estimate, order: int) -> Estimate | None:
-        """A third of the way to `order`, or further if that truncation is unstable."""
-        for lower in range(source.order - 1 - (source.order - order) // 3, order - 1, -1):
-            if found := self._truncated(source, lower):
-                return self._tuned(found)
-        return None
+        """A third of the way to `order`, or further if those truncations are unstable."""
+        orders = range(source.order - 1 - (source.order - order) // 3, order - 1, -1)
+        return next((found for k in orders for found in self._truncations(source, k)), None)
+
+    def _race(self, sources: list[Estimate], order: int) -> None:
+        starts = [one for G in sources for one in islice(self._truncations(G, order), _ENTRANTS)]
+        for count, rounds in _HEATS:
+            starts.sort(key=lambda found: found.level)
+            starts = [self.progress.briefly(found, rounds) for found in starts[:count]]
+        if starts:
+            winner = min(starts, key=lambda found: found.level)
+            self.progress.tuned(winner, self._record.best("outlook") * (1 - _WORTH_STATES))
 
     def _from_hinfstruct(self, start: Controller | int, K: Realization | None) -> None:
         """Its H∞ design for the plant with the scalings of K, or as it is."""
         plant = self._problem.loop.M if K is None else self._iteration.scaled_plant(K)
         controller = other_plugins.structured_controller(self._problem, plant, start, self._budget)
-        if controller and (found := self.tuner.estimate(controller)):
-            self._note("start", found, is_due=not self.record.designs)
-            self._tuned(found)
-
-    def _as_far_as(self, best: Estimate, goal: float, rounds: int | None = None) -> Estimate:
-        for found in islice(
-            self.tuner.rounds(best, goal or math.inf), rounds if best.level > goal else 0
-        ):
-            self._note("tuning", best := found)
-            if best.level <= goal:
-                break
-        return best
-
-    def _tuned(self, best: Estimate, goal: float = math.inf) -> Estimate:
-        """Tune and prove, and go on with the worst case of a proof that refutes the estimate."""
-        for _ in range(_MOST_RESUMPTIONS):
-            for count, found in enumerate(self.tuner.rounds(best, goal), 1):
-                share = _WORTH_A_PROOF if count % _ROUNDS_BETWEEN_PROOFS else _SLOW_PROGRESS
-                best = self._note(
-                    "tuning", found, found.level < share * self.record.best("outlook")
-                )
-                if best is not found:
-                    break
-            else:
-                checked = self._note("", best, is_due=best.level <= goal)
-                if checked is best:
-                    break
-                best = checked
-        self._sources.append(best)
-        return best
-
-    def _note(self, phase: str, found: Estimate, is_due: bool = False) -> Estimate:
-        """Count an iterate, and prove it if that is due. Returns it, or its correction."""
-        if phase:
-            self.history.append(Step(phase, found.order, found.level))
-            self._budget.step(f"order {found.order}, γ ≈ {found.level:.4g}")
-        is_new = all(
-            design.estimate.controller is not found.controller for design in self.record.designs
-        )
-        design = self._proved(found) if is_due and is_new and found.order <= self._highest else None
-        if self._budget.expired:
-            raise OutOfTime
-        if not design or design.attained <= _REFUTED * found.level:
-            return found
-        if (worst := self.record.worst_case(design)) is not None:
-            self.tuner.scenarios.add(*worst)
-        again = self.tuner.estimate(found.controller, design.attained, found.probes.power) or found
-        return again._replace(level=max(again.level, design.attained))
-
-    def _proved(self, found: Estimate) -> Design | None:
-        budget = self._budget.at_most(max(_PROOF_SECONDS, self._budget.elapsed / 2))
-        if not self.record.designs:
-            budget.limit = max(budget.limit, other_plugins.LEAST_SECONDS)
-        design = self.record.proved(found, budget)
-        if design and design.gamma < math.inf:
-            self.history.append(Step("proof", design.order, design.gamma))
-        return design
+        if controller and (found := self._estimate(controller)):
+            goal = self._record.best("outlook") * (1 - _WORTH_STATES)
+            self.progress.tuned(self.progress.note("start", found), goal)

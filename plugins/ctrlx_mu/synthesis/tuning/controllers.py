@@ -11,7 +11,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import balanced, unpacked
 from ctrlx_mu import fixed_order
 
-# A change of a structure's parameter by this many times its size counts as one of 100 % in the loop.
+# A change of a parameter by this many times its size counts like one of 100 % in the loop.
 _PARAMETER_REACH = 3.0
 # A parameter that has shrunk counts as having this share of its first value.
 _LEAST_SIZE = 1e-2

@@ -15,11 +15,6 @@ from ctrlx.numerics.statespace import close_loop, state_balancing
 _ACCURACY = 1e-8
 
 
-def points_of(omega: Array, discrete: bool) -> Array:
-    """The points s or z of the stand-in's frequencies."""
-    return (1 + 1j * omega) / (1 - 1j * omega) if discrete else 1j * omega
-
-
 def _with_ports(plant: Plant, K: Realization) -> Realization:
     """The loop from w and an addition to u, to z and y."""
     (A, B, C, D), (ny, nu) = plant.whole(), plant.D22.shape
@@ -60,7 +55,7 @@ class Loops:
             self._member, self.values, size, K, self.discrete, self._units if is_near else None
         )
 
-    def shrunk(self, factors: Array | float) -> "Loops":
+    def stretched(self, factors: Array | float) -> "Loops":
         """With each real parameter times its factor."""
         return Loops(
             self._member, self.values * factors, self.size, self._K, self.discrete, self._units

@@ -2,7 +2,7 @@
 
 The scalings are eliminated probe by probe, by Schur's complement. So the second derivatives hold
 how the scalings will answer a change of K. D-K iteration leaves that out, which is why it creeps.
-The loop itself is taken as linear in a step, which is damped as in Levenberg and Marquardt's method.
+The loop itself is taken as linear in a step, with Levenberg and Marquardt's damping.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ _TAKEN, _FAIR, _GOOD = 0.01, 0.25, 0.7
 # A step is corrected unless it is good, or has lost this many times its promise.
 _HOPELESS = 10.0
 # A step that promises less than this, in the logarithm, ends the descent.
-_LEAST_GAIN = 1e-5
+_LEAST_GAIN = 3e-5
 # The relative step of a difference in the real parameters.
 SIZE_STEP = 1e-5
 # No step changes a logarithm by this much.
@@ -104,7 +104,7 @@ class Model:
         probes, here, m = self._probes, self._here, self._here.T.shape[1]
         if not here.loops.values.any():
             return np.zeros_like(here.T)
-        smaller = here.loops.shrunk(1 - SIZE_STEP).at(probes.owners, probes.omega)[:, :m, :m]
+        smaller = here.loops.stretched(1 - SIZE_STEP).at(probes.owners, probes.omega)[:, :m, :m]
         return probes.scaler.scaled((here.M - smaller) / SIZE_STEP, here.T)
 
     def _by_probe(self, L: Array, R: Array, growth: Array) -> tuple[Array, Array]:

@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ctrlx.numerics.bilinear import points_of
 from ctrlx.numerics.frequency.response import distinct, largest_singular_values
 from ctrlx.numerics.linalg import Array
 from ctrlx_mu.synthesis.tuning.controllers import Controller
-from ctrlx_mu.synthesis.tuning.loops import Loops, points_of
+from ctrlx_mu.synthesis.tuning.loops import Loops
 from ctrlx_mu.synthesis.tuning.scaled_gains import Scaler
 
 _PER_DECADE = 8
-# The sweep goes on for the first factor beyond the slowest and the fastest pole, and the others give
-# one frequency each.
+# The sweep goes on for the first factor beyond the slowest and the fastest pole, and each of the
+# others gives one more frequency.
 _BEYOND = np.array([5.0, 12.0, 1000.0])
 # A pole with less damping than this gets frequencies of its own, at these numbers of its width.
 _SHARP, _FLANKS = 0.4, np.array([-3, -1.2, -0.5, 0, 0.5, 1.2, 3])
@@ -117,7 +118,7 @@ class Probes:
         is_high = np.maximum(h[after - 1], h[after]) > h.max() - _NEAR_THE_TOP
         after = after[is_high & (self.owners[after - 1] == self.owners[after])]
         if len(after) == 0:
-            return after
+            return np.zeros(0, int)
         omega, m = np.sqrt(self.omega[after - 1] * self.omega[after]), T.shape[1]
         found, start = (
             loops.at(self.owners[after], omega),
@@ -136,7 +137,7 @@ class Probes:
         return np.sort(np.append(added, added + 1))
 
     def tried(self, controller: Controller, size: float, T: Array | None = None) -> Iterate | None:
-        """Another iterate; None if a loop is unstable. T comes with a step from an iterate nearby."""
+        """Another iterate; None if a loop is unstable. T is given for a short step."""
         try:
             loops = self.first.loops.with_controller(controller.K, size, is_near=T is not None)
             m, (T, steps) = self.first.T.shape[1], (self.first.T, 6) if T is None else (T, 3)
@@ -159,7 +160,7 @@ class Probes:
         return True
 
     def peaks(self, h: Array, depth: float) -> Array:
-        """The probes at which h has a local maximum within `depth` of the top, the highest first."""
+        """The probes where h has a local maximum within `depth` of the top, highest first."""
         rise = np.where(np.diff(self.owners), np.nan, np.diff(h))
         is_peak = ~(np.append(np.nan, rise) < 0) & ~(np.append(rise, np.nan) >= 0)
         found = np.flatnonzero(is_peak & (h > h.max() - depth))

@@ -23,7 +23,7 @@ _SHARPENING, _FIRST_POWER = 6.0, 6.0
 # A Newton step is at most this long in d. `_RIDGE` holds still the scalings that change nothing.
 _LONGEST_STEP, _RIDGE = 1.0, 1e-4
 # The scalings are settled when a step promises less than this share of 1/p.
-_SETTLED = 2e-3
+_SETTLED = 0.02
 # Singular values this close, relatively, are one in a divided difference.
 _TIE = 1e-7
 _BALANCING_SWEEPS = 12
@@ -46,7 +46,7 @@ def smooth_bound(N: Array, power: float) -> Array:
 
 
 class Expansion:
-    """h around some matrices N. A change of N is given as E = U* dN V / σ̄, in the singular bases."""
+    """h around some matrices N = U S V*. A change of N is given as E = U* dN V / σ̄."""
 
     def __init__(self, N: Array, basis: Array, power: float) -> None:
         self.U, values, Vh = np.linalg.svd(N)
@@ -84,7 +84,7 @@ class Expansion:
         hermitian, skew = (X[:, None] / 2 for X in self._divided_differences)
         weighed = (hermitian + skew) * first + (hermitian - skew) * adjoint(first)
         slopes = self.gradient(first)[:, :, None] * self.gradient(second)[:, None]
-        return real_inner(weighed, second) - self._power * slopes
+        return np.asarray(real_inner(weighed, second) - self._power * slopes)
 
     def coupling(self, E: Array) -> Array:
         """The second derivatives between d and some changes of M. N has the term HE - EH."""

@@ -8,12 +8,13 @@ case. That is also free of the gap which the scalings D and G leave.
 import contextlib
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Budget, Realization
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, largest
 from ctrlx_mu.bounds.family import Point
 from ctrlx_mu.bounds.scalings.duals import aligned
 from ctrlx_mu.bounds.search import starts
@@ -31,6 +32,7 @@ _NEARLY_WORST, _NEWS = 1.03, 3e-4
 _IDLE, _PATIENCE = 0.004, 4
 # Hunts start from at most this many peaks, within this of the highest; and from random vertices.
 _PEAKS, _PEAK_DEPTH, _VERTICES = 4, 0.05, 1
+# A hunt ends this share from its worst case, a tenth of the proof's tolerance.
 _ACCURACY = 1e-4
 # The poles are looked at, along a ray, at these shares of the worst size so far.
 _ALONG_A_RAY = 0.2, 0.6, 1.0
@@ -38,51 +40,51 @@ _ALONG_A_RAY = 0.2, 0.6, 1.0
 _FEW = 2
 
 
-class Scenarios:
-    """`values` has one row for each scenario, the nominal one first.
+@dataclass
+class Scenario:
+    """`frequencies` are where its bound has last been high, and `idle` counts the rounds since."""
 
-    `frequencies` are those at which each one's bound has last been high.
-    """
+    values: Array
+    frequencies: Array = field(default_factory=lambda: np.zeros(0))
+    idle: int = 0
+
+
+class Scenarios:
+    """Those that are `kept`, the nominal one first."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._rng = problem, np.random.default_rng(0)
         count = int(problem.is_real.sum())
         vertices = itertools.product((-1.0, 1.0), repeat=count) if 0 < count <= _FEW else ()
         self._vertices = [np.array(vertex) for vertex in vertices]
-        self.values = [np.zeros(count), *self._vertices]
-        self.frequencies = [np.zeros(0)] * len(self.values)
-        self._idle = [0] * len(self.values)
+        self.kept = [Scenario(values) for values in (np.zeros(count), *self._vertices)]
         self._leads: list[tuple[Array, float, Array]] = []
+
+    def _like(self, values: Array) -> Scenario | None:
+        distances = [largest(scenario.values - values) for scenario in self.kept]
+        return self.kept[int(np.argmin(distances))] if min(distances) <= _SAME else None
 
     def add(self, values: Array, omega: float = 0.0) -> None:
         """A scenario with a frequency, in the place of one that is nearly the same."""
-        distances = np.abs(np.array(self.values) - values).max(axis=1, initial=0)
-        i = int(distances.argmin()) if distances.min() <= _SAME else len(distances)
-        if i == len(distances):
-            self.values, self._idle = [*self.values, values], [*self._idle, 0]
-            self.frequencies = [*self.frequencies, np.zeros(0)]
-        elif i:
-            self.values[i], self._idle[i] = values, 0
+        if (scenario := self._like(values)) is None:
+            self.kept.append(scenario := Scenario(values))
+        elif scenario is not self.kept[0]:
+            scenario.values, scenario.idle = values, 0
         if 0 < omega < np.inf:
-            self.frequencies[i] = np.append(self.frequencies[i], omega)
+            scenario.frequencies = np.append(scenario.frequencies, omega)
 
     def note(self, probes: Probes, at: Iterate, weights: Array | None) -> None:
         """Take the leads and the frequencies from an iterate, and drop the idle scenarios."""
         tried, peaks = at.loops.values, probes.peaks(at.h, _PEAK_DEPTH)
         self._leads = [(tried[probes.owners[k]], *_worst_at(probes, at, k)) for k in peaks[:_PEAKS]]
-        marked = np.union1d(peaks, np.flatnonzero(weights) if weights is not None else peaks)
-        for owner, values in enumerate(tried):
-            distances = np.abs(np.array(self.values) - values).max(axis=1, initial=0)
-            if distances[i := int(distances.argmin())] > _SAME:
-                continue
-            self.frequencies[i] = probes.omega[marked[probes.owners[marked] == owner]]
-            is_idle = i and at.h[probes.owners == owner].max() < at.h.max() - _IDLE
-            self._idle[i] = self._idle[i] + 1 if is_idle else 0
-        kept = np.sort(np.argsort(self._idle, kind="stable")[:_MOST_KEPT])
-        kept = [i for i in kept if self._idle[i] < _PATIENCE]
-        self.values, self.frequencies, self._idle = (
-            [X[i] for i in kept] for X in (self.values, self.frequencies, self._idle)
-        )
+        marked = peaks if weights is None else np.union1d(peaks, np.flatnonzero(weights))
+        for owner, scenario in enumerate(map(self._like, tried)):
+            if scenario:
+                scenario.frequencies = probes.omega[marked[probes.owners[marked] == owner]]
+                is_idle = at.h[probes.owners == owner].max() < at.h.max() - _IDLE
+                scenario.idle = scenario.idle + 1 if is_idle else 0
+        others = [scenario for scenario in self.kept[1:] if scenario.idle < _PATIENCE]
+        self.kept[1:] = sorted(others[::-1], key=lambda one: one.idle)[: _MOST_KEPT - 1]
 
     def hunt(self, K: Realization, size: float | None, budget: Budget) -> float | None:
         """Add the worst cases that local searches find. Returns the size of the worst, if any."""
@@ -93,22 +95,20 @@ class Scenarios:
                 found += [point for point in points if point and 0 < point.level < np.inf]
             reach = min((point.level for point in found), default=size or 1.0)
             found += self._instabilities(question, reach)
-        least = min((point.level for point in found), default=np.inf)
+        if not found:
+            return None
+        least = min(point.level for point in found)
+        limit = max(least, min(_NEARLY_WORST * least, (size or np.inf) * (1 - _NEWS)))
         first = question.structure.starts[self._problem.is_real]
         for point in sorted(found, key=lambda point: -point.level):
-            if (
-                point.level < min(_NEARLY_WORST * least, (size or np.inf) * (1 - _NEWS))
-                or point.level == least
-            ):
+            if point.level <= limit:
                 self.add(np.clip(point.Delta[first, first].real / point.level, -1, 1))
-        return least if found else None
+        return least
 
     def _instabilities(self, question: Question, reach: float) -> Iterator[Point]:
-        """Where rays through the scenarios and their opposites lose stability, unseen by the gain."""
-        rays = np.unique(
-            [sign * row for row in self.values[1:] + self._vertices for sign in (1, -1)], axis=0
-        )
-        ends = {tuple(np.round(row / np.abs(row).max(), 2)) for row in rays if row.any()}
+        """Where rays through the scenarios, both ways, lose stability. The gain may hide that."""
+        rows = [*(scenario.values for scenario in self.kept[1:]), *self._vertices]
+        ends = {tuple(np.round(sign * row / largest(row), 2)) for row in rows for sign in (1, -1)}
         for end, share in itertools.product(sorted(ends), _ALONG_A_RAY):
             point = self._point(question, share * reach, np.array(end), 0.0, 0.0)
             if crossing := starts.pole_crossing(question.family, point):

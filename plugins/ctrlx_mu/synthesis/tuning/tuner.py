@@ -9,7 +9,6 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Budget
-from ctrlx.numerics.linalg import Array
 from ctrlx_mu.synthesis.problem import Problem
 from ctrlx_mu.synthesis.tuning.controllers import Controller
 from ctrlx_mu.synthesis.tuning.loops import Loops
@@ -22,7 +21,7 @@ from ctrlx_mu.synthesis.tuning.scenarios import Scenarios
 POWERS, _SLOW = (100.0, 1000.0), 0.01
 _STEPS, _MOST_ROUNDS = 6, 150
 # The tuning ends when this many rounds together have gained less than this share.
-_WINDOW, _STALLED = 3, 5e-4
+_WINDOW, _STALLED = 3, 1e-3
 # It gives up a goal that this many more such windows would not reach.
 _HOPE = 4
 # After a round that ends this far above the best, the next starts from the best again.
@@ -68,17 +67,22 @@ class Tuner:
         """None if the nominal loop is unstable. `guess` is one at the level."""
         controller = controller.balanced()
         try:
-            nominal = self._loops(controller, self.scenarios.values[:1], math.inf)
+            nominal = self._loops(controller, 1, math.inf)
             if self._problem.is_real.any():
                 return self._at_its_size(controller, 1 / guess if guess else None, power)
-            probes = Probes(controller, nominal, self._scaler, power, self.scenarios.frequencies)
+            probes = self._probes(controller, nominal, power)
         except LinAlgError:
             return None
         return Estimate(probes.level(probes.first), probes)
 
-    def _loops(self, controller: Controller, values: list[Array], size: float) -> Loops:
-        problem = self._problem
-        return Loops(problem.member, np.array(values), size, controller.K, problem.discrete)
+    def _loops(self, controller: Controller, count: int | None, size: float) -> Loops:
+        """Those of the first scenarios, or of all."""
+        values = np.array([scenario.values for scenario in self.scenarios.kept[:count]])
+        return Loops(self._problem.member, values, size, controller.K, self._problem.discrete)
+
+    def _probes(self, controller: Controller, loops: Loops, power: float) -> Probes:
+        extra = [scenario.frequencies for scenario in self.scenarios.kept]
+        return Probes(controller, loops, self._scaler, power, extra)
 
     def _at_its_size(self, controller: Controller, size: float | None, power: float) -> Estimate:
         ceiling = math.inf
@@ -96,8 +100,7 @@ class Tuner:
     def _stable_within(self, controller: Controller, size: float, power: float) -> Probes:
         for _ in range(_MOST_SHRINKS):
             try:
-                loops = self._loops(controller, self.scenarios.values, size)
-                return Probes(controller, loops, self._scaler, power, self.scenarios.frequencies)
+                return self._probes(controller, self._loops(controller, None, size), power)
             except LinAlgError:
                 size *= _SHRINK
         raise LinAlgError("the loop has no margin")
@@ -139,7 +142,7 @@ class Tuner:
             found = self.estimate(at.controller, math.exp(at.top), power)
             if self._budget.expired:
                 return
-            is_last = is_last and bool(found) and abs(found.level / current.level - 1) < _STALLED
+            is_last &= found is not None and math.isclose(found.level, current.level, rel_tol=least)
             if found is None or found.level > _ASTRAY * best.level:
                 descent.damping *= 10
                 found = self.estimate(best.controller, best.level, power) or best
@@ -152,7 +155,8 @@ class Tuner:
 
 def _is_on_the_edge(found: Estimate) -> bool:
     try:
-        found.probes.first.loops.shrunk(_EDGE)
+        if (loops := found.probes.first.loops).values.any():
+            loops.stretched(_EDGE)
     except LinAlgError:
         return True
     return False
