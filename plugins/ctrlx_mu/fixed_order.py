@@ -63,7 +63,9 @@ class Neighbours:
         parts = _sandwich(left, np.eye(m)[None]), _sandwich(left[:, :, p:], self.response(step))
         return np.concatenate(parts, axis=3)
 
-    def pole_metric(self) -> Array:
-        """The quadratic form of Σ ‖ΦL‖², which is small while poles move little for their place."""
-        gram = np.einsum("kai,kaj->ij", self.Phi.conj(), self.Phi).real
-        return np.pad(np.kron(gram, np.eye(len(self._G.D))), (self.count - self._G.C.size, 0))
+    def pole_motion(self) -> Array:
+        """Rows whose product with a step has the norm of all ΦL, small while poles move little."""
+        flat = np.concatenate(self.Phi)
+        root = np.asarray(np.linalg.qr(np.vstack([flat.real, flat.imag]), "r"))
+        rows = np.kron(root, np.eye(len(self._G.D)))
+        return np.pad(rows, ((0, 0), (self.count - self._G.C.size, 0)))

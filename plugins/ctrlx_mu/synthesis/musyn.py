@@ -24,7 +24,7 @@ from ctrlx_mu.synthesis.tuning.controllers import Controller, Structured
 from ctrlx_mu.worst_case.results import shares_of
 
 TIME_LIMIT = 300.0
-# The tuning has missed a worst case that is this factor above its estimate.
+# The probes have missed a worst case that is this factor above their highest bound.
 _MISSED = 1.02
 # A block with a sensitivity below this, in per cent, limits nothing.
 _NEGLIGIBLE = 0.5
@@ -150,11 +150,11 @@ def _refusal(made: Progress, out_of_time: bool, is_restricted: bool) -> Numerica
 
 
 def _sensitivity(given: GivenPlant, design: Design) -> dict[str, float]:
-    """In per cent, by name. If the tuning has missed the worst case, it is that case's own."""
+    """In per cent, by name. If the probes have missed the worst case, it is that case's own."""
     names = [element.name for element in given.problem.loop.elements]
     with contextlib.suppress(LinAlgError, RuntimeError):
-        shares = 100 * elasticities(given.problem, design.estimate.probes)
-        if np.isfinite(shares).all() and design.attained < _MISSED * design.estimate.level:
+        shares = 100 * elasticities(given.problem, probes := design.estimate.probes)
+        if np.isfinite(shares).all() and design.attained < _MISSED * probes.level(probes.first):
             return dict(zip(names, shares.round(1).tolist(), strict=False))
     own = shares_of(design.answer) or {}
     return {name: round(own.get(name, 0.0), 1) for name in names}

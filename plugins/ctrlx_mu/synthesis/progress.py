@@ -37,7 +37,10 @@ class Progress:
         self._count(phase, found)
         best, is_late = self.record.best("outlook"), self._unproved >= _ROUNDS_BETWEEN_PROOFS
         is_due = found.level < (_BETTER if is_late else _MUCH_BETTER) * best
-        return self._checked(found) if is_due or found.level < _BETTER < 1 < best else found
+        is_due |= found.level < _BETTER < 1 < best
+        # D-K iterates have high orders and slow proofs, and the tuning soon beats them.
+        is_due &= phase != "D-K" or not self.record.designs
+        return self._checked(found) if is_due else found
 
     def towards(self, goal: float, best: Estimate) -> Estimate:
         """Tune, without a proof, until the estimate reaches the goal or shows no hope of it."""

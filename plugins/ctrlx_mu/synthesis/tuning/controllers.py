@@ -24,9 +24,9 @@ class OfOrder:
     K: Realization
 
     def derivatives(self, points: Array) -> tuple[Array, Array]:
-        """Those of K's response by a step, along a fourth axis; and a form for the step's size."""
+        """Those of K's response by a step, along a fourth axis; and rows for the step's size."""
         near = fixed_order.Neighbours(self.K, points)
-        return near.slopes(np.zeros(near.count)), near.pole_metric()
+        return near.slopes(np.zeros(near.count)), near.pole_motion()
 
     def room(self) -> tuple[Array, Array] | None:
         """The least and the greatest step, if there are bounds."""
@@ -60,7 +60,7 @@ class Structured:
         slopes = np.einsum("kai,ijx,kbj->kabx", left, of_theta, right, optimize=True)
         first = np.abs(self.structure.start)
         sizes = np.maximum(np.abs(self.x), _LEAST_SIZE * first)
-        return slopes, np.diag((first > 0) / (_PARAMETER_REACH * sizes + 1e-100) ** 2)
+        return slopes, np.diag((first > 0) / (_PARAMETER_REACH * sizes + 1e-100))
 
     def room(self) -> tuple[Array, Array] | None:
         return self.structure.lower - self.x, self.structure.upper - self.x

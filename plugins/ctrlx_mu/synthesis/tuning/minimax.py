@@ -21,8 +21,8 @@ from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion
 # this close to the highest at their own frequency.
 _DEPTH, _DEPTH_BESIDE = 0.25, 0.06
 FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-6, 1e4
-# Added to the metric's unit diagonal. States that nothing sees leave it singular.
-_RIDGE = 1e-11
+# Beside unit columns, this bounds a step along states that nothing sees.
+_RIDGE = 1e-12
 # The program needs a little curvature in the level that it minimizes.
 _LEVEL_CURVATURE = 0.1
 # Until a program has given the multipliers, they fall off as this power of the bound.
@@ -42,17 +42,28 @@ _FAR_OFF = 5.0
 
 
 class Step(NamedTuple):
-    """A step; the linear change of the pieces; its promise; and all probes' multipliers."""
+    """A step along the axes; the pieces' linear change; its promise; all probes' multipliers."""
 
-    x: Array
+    y: Array
     linear: Array
     gain: float
     weights: Array
 
 
-def _chained(J: Array, forms: Array) -> Array:
-    """Σ J'·form·J over a stack."""
-    return np.asarray(J.reshape(-1, J.shape[2]).T @ (forms @ J).reshape(-1, J.shape[2]))
+def _root(forms: Array) -> Array:
+    """X with X*X = form, for a stack of semidefinite ones whose diagonals may differ widely."""
+    units = np.sqrt(np.einsum("kii->ki", forms).real) + 1e-150
+    values, vectors = np.linalg.eigh(forms / units[:, :, None] / units[:, None])
+    return np.asarray(np.sqrt(np.abs(values))[:, :, None] * adjoint(vectors) * units[:, None])
+
+
+def _inverse_factor(rows: Array) -> Array:
+    """X with ‖rows · X y‖ = ‖y‖. A step's entry that changes nothing stays 0."""
+    require_finite(rows)
+    sizes = np.linalg.norm(rows, axis=0)
+    units, one = 1 / np.where(sizes > 0, sizes, np.inf), np.eye(len(sizes))
+    factor = np.linalg.qr(np.vstack([rows * units, _RIDGE * one]), "r")
+    return np.asarray(units[:, None] * solve_triangular(factor, one))
 
 
 def _size_form(left: Array, right: Array) -> Array:
@@ -76,24 +87,18 @@ class Model:
         floors = np.maximum(here.h.max() - _DEPTH, highest[probes.place] - _DEPTH_BESIDE)
         self.near = np.flatnonzero(here.h > floors)
         (L, R, Q), growth = here.scaled_ports(), self._growth()
-        slopes, metric = here.controller.derivatives(probes.points)
-        slopes = slopes.reshape(len(slopes), -1, slopes.shape[3])
-        # From a step to the real and the imaginary parts of dK, at each frequency.
-        J = np.concatenate([slopes.real, slopes.imag], axis=1)
-        of_size = 1 + np.sum(np.abs(growth / np.exp(self._top)) ** 2) / len(here.loops.poles)
-        metric = block_diagonal(metric + self._loop_metric(J, L, R, Q), np.full((1, 1), of_size))
-        self._J = np.pad(J[probes.place[self.near]], ((0, 0), (0, 1), (0, 1)))
-        self._J[:, -1, -1] = 1
+        J, axes = self._whitened(L, R, Q, growth)
         gradients, hessians = self._by_probe(L[self.near], R[self.near], growth[self.near])
         if weights is None:
             weights = np.exp(_FIRST_WEIGHTS * (here.h - here.h.max()))
         weights = weights[self.near] / (weights[self.near].sum() + 1e-300)
         active = weights > _INACTIVE
-        forms = hessians[active] * weights[active, None, None]
-        self._diagonalize(_chained(self._J[active], forms), metric)
-        self._slopes = np.vstack(
-            [(gradients[:, None] @ self._J)[:, 0] @ self._axes, -self._axes[-1]]
-        )
+        weighed = (hessians[active] * weights[active, None, None]) @ J[active]
+        curvature = np.tensordot(J[active], weighed, ((0, 1), (0, 1)))
+        require_finite(curvature)
+        values, vectors = np.linalg.eigh(curvature)
+        self._curvatures, self._axes, self._J = np.abs(values), axes @ vectors, J @ vectors
+        self._slopes = np.vstack([(gradients[:, None] @ self._J)[:, 0], -self._axes[-1]])
 
     def pieces(self, at: Iterate) -> Array:
         """The values whose largest is minimized."""
@@ -121,22 +126,28 @@ class Model:
         hessians = local.curvature(E, E) + coupling.swapaxes(1, 2) @ self._following
         return local.gradient(E) + unsettled[:, 0], hessians
 
-    def _loop_metric(self, J: Array, L: Array, R: Array, Q: Array) -> Array:
-        """The squared changes of the scaled loop over its bound, and of the return difference."""
+    def _whitened(self, L: Array, R: Array, Q: Array, growth: Array) -> tuple[Array, Array]:
+        """The derivatives of (Re dK, Im dK, log size) at the near probes, and the axes of those.
+
+        A step's size is the change of the scaled loops over their bound, of the return difference,
+        and of the controller's poles. A controller that cancels an integrator spreads that over
+        many decades, so it is factored by QR and never squared.
+        """
+        probes, count = self._probes, len(self._here.loops.poles)
+        slopes, own = self._here.controller.derivatives(probes.points)
+        slopes = slopes.reshape(len(slopes), -1, slopes.shape[3])
         units = np.linalg.norm(L, axis=(0, 1))
         units = units / (units.max() or 1) + 1e-12
         forms = _size_form(L / np.exp(self._top), R) + _size_form(np.diag(units)[None], Q / units)
-        total = np.zeros((len(J), *forms.shape[1:]), complex)
-        np.add.at(total, self._probes.place, forms / len(self._here.loops.poles))
-        return _chained(J, np.block([[total.real, -total.imag], [total.imag, total.real]]))
-
-    def _diagonalize(self, curvature: Array, metric: Array) -> None:
-        require_finite(curvature, metric)
-        scale = np.where(np.diag(metric) > 0, np.diag(metric), np.inf) ** -0.5
-        unit = metric * scale * scale[:, None] + _RIDGE * np.eye(len(scale))
-        whitening = solve_triangular(np.linalg.cholesky(unit), np.diag(scale), lower=True).T
-        values, vectors = np.linalg.eigh(whitening.T @ curvature @ whitening)
-        self._curvatures, self._axes = np.abs(values), whitening @ vectors
+        total = np.zeros((len(slopes), *forms.shape[1:]), complex)
+        np.add.at(total, probes.place, forms / count)
+        changes = np.concatenate(_root(total) @ slopes)
+        of_size = np.sqrt(1 + np.sum(np.abs(growth / np.exp(self._top)) ** 2) / count)
+        axes = _inverse_factor(np.vstack([changes.real, changes.imag, own]))
+        J = np.concatenate([slopes.real, slopes.imag], axis=1) @ axes
+        J = np.pad(J[probes.place[self.near]], ((0, 0), (0, 1), (0, 1)))
+        J[:, -1, -1] = 1 / of_size
+        return J, block_diagonal(axes, np.full((1, 1), 1 / of_size))
 
     def step(self, values: Array, damping: float) -> Step:
         """Minimize t plus the damped curvature, with the linearized pieces' `values` below t.
@@ -153,15 +164,16 @@ class Model:
         y, weights = z[:-1] * units, np.zeros(len(self._here.h))
         weights[self.near], linear = multipliers[: len(self.near)], self._slopes @ y
         gain = self._top - (values + linear).max() - self._curvatures @ y**2 / 2
-        return Step(self._axes @ y, linear, float(gain), weights)
+        return Step(y, linear, float(gain), weights)
 
     def _after(self, step: Step) -> Iterate | None:
         """The iterate that a step leads to; None if a loop is unstable."""
         probes, here, T = self._probes, self._here, self._here.T.copy()
-        moves = self._following @ (self._J @ step.x)[:, :, None]
+        moves = self._following @ (self._J @ step.y)[:, :, None]
         T[self.near] = probes.scaler.moved(T[self.near], moves[:, :, 0])
-        size = here.loops.size * np.exp(np.clip(step.x[-1], -_FAR_OFF, _FAR_OFF))
-        return probes.tried(here.controller.moved(step.x[:-1]), size, T)
+        x = self._axes @ step.y
+        size = here.loops.size * np.exp(np.clip(x[-1], -_FAR_OFF, _FAR_OFF))
+        return probes.tried(here.controller.moved(x[:-1]), size, T)
 
     def corrected(self, step: Step, damping: float) -> Iterate | None:
         """Where a step leads, or better: the curvature that it meets goes into a second program."""
