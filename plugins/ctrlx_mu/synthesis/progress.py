@@ -102,8 +102,8 @@ class Progress:
         self.require_time()
         if design is None or design.attained <= _REFUTED * found.level:
             return found
-        if (worst := self.record.worst_case(design)) is not None:
-            self.tuner.scenarios.add(*worst)
+        if found.level and (worst := self.record.worst_case(design)) is not None:
+            self.tuner.scenarios.add(worst[0], design.answer.upper, 1 / found.level, worst[1])
         again = self.tuner.estimate(found.controller, design.attained, found.probes.power) or found
         return again._replace(level=max(again.level, design.attained))
 

@@ -70,7 +70,7 @@ class Record:
         return self.designs[-1]
 
     def worst_case(self, design: Design) -> tuple[Array, float] | None:
-        """Its real parameters, as shares of its size, and its frequency in the stand-in."""
+        """Its normalized real parameters, and its frequency in the stand-in."""
         witness, problem = design.answer.witness, self._given.problem
         if witness is None or not 0 < design.answer.upper < math.inf:
             return None
@@ -79,7 +79,7 @@ class Record:
         elements = zip(problem.loop.elements, problem.is_real, strict=False)
         found = [values.get(element.name, 0.0) for element, is_real in elements if is_real]
         omega = Frame(problem.discrete).stand_in(witness.frequency * (problem.loop.period or 1))
-        return np.clip(np.array(found) / design.answer.upper, -1, 1), omega
+        return np.array(found), omega
 
     def best(self, measure: str = "gamma") -> float:
         """The least `gamma`, or the least `outlook`."""

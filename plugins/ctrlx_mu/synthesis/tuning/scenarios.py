@@ -25,6 +25,8 @@ from ctrlx_mu.worst_case.question import Question
 _MOST_KEPT = 24
 # Values this close, as shares of the size, are one scenario.
 _SAME = 0.02
+# A worst case below this share of the expected size is not just a scenario that has moved.
+_SURPRISE = 0.95
 # A worst case within this factor of the worst of all becomes a scenario, if it is worse than
 # expected by this share.
 _NEARLY_WORST, _NEWS = 1.03, 3e-4
@@ -64,14 +66,19 @@ class Scenarios:
         distances = [largest(scenario.values - values) for scenario in self.kept]
         return self.kept[int(np.argmin(distances))] if min(distances) <= _SAME else None
 
-    def add(self, values: Array, omega: float = 0.0) -> None:
-        """A scenario with a frequency, in the place of one that is nearly the same."""
-        if (scenario := self._like(values)) is None:
-            self.kept.append(scenario := Scenario(values))
-        elif scenario is not self.kept[0]:
-            scenario.values, scenario.idle = values, 0
-        if 0 < omega < np.inf:
-            scenario.frequencies = np.append(scenario.frequencies, omega)
+    def add(self, delta: Array, size: float, expected: float | None, omega: float = 0.0) -> None:
+        """A worst case of this size, in the place of a scenario that is nearly the same.
+
+        One that is much smaller than expected lies between the scenarios, and is kept there too.
+        """
+        for reach in (size, expected) if expected and size < _SURPRISE * expected else (size,):
+            values = np.clip(delta / reach, -1, 1)
+            if (scenario := self._like(values)) is None:
+                self.kept.append(scenario := Scenario(values))
+            elif scenario is not self.kept[0]:
+                scenario.values, scenario.idle = values, 0
+            if 0 < omega < np.inf:
+                scenario.frequencies = np.append(scenario.frequencies, omega)
 
     def note(self, probes: Probes, at: Iterate, weights: Array | None) -> None:
         """Take the leads and the frequencies from an iterate, and drop the idle scenarios."""
@@ -102,7 +109,7 @@ class Scenarios:
         first = question.structure.starts[self._problem.is_real]
         for point in sorted(found, key=lambda point: -point.level):
             if point.level <= limit:
-                self.add(np.clip(point.Delta[first, first].real / point.level, -1, 1))
+                self.add(point.Delta[first, first].real, point.level, size)
         return least
 
     def _instabilities(self, question: Question, reach: float) -> Iterator[Point]:

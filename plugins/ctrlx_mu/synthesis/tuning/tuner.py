@@ -25,7 +25,7 @@ _WINDOW, _STALLED = 3, 1e-3
 # It gives up a goal that this many more such windows would not reach.
 _HOPE = 4
 # After a round that ends this far above the best, the next starts from the best again.
-_ASTRAY = 1.1
+_ASTRAY, _EXCUSED = 1.1, 6
 # The scenarios stay this share inside the worst case, which may have a pole on the axis.
 _INSIDE = 2e-4
 # If one is unstable all the same, the size shrinks by this factor, this often at most.
@@ -132,7 +132,7 @@ class Tuner:
 
     def _plain_rounds(self, start: Estimate, goal: float, least: float) -> Iterator[Estimate]:
         best, current, descent, power = start, start, Descent(), start.probes.power
-        levels = [start.level]
+        levels, excused = [start.level], _EXCUSED
         for _ in range(_MOST_ROUNDS):
             at = descent.run(current.probes, _STEPS, self._budget)
             self.scenarios.note(current.probes, at, descent.weights)
@@ -146,6 +146,11 @@ class Tuner:
             if found is None or found.level > _ASTRAY * best.level:
                 descent.damping *= 10
                 found = self.estimate(best.controller, best.level, power) or best
+                # Such a round has taught a scenario, so the first few do not count as a stall.
+                levels, excused = (
+                    levels[: -1 if excused and len(levels) > 1 else None],
+                    max(0, excused - 1),
+                )
             best, current = min(best, found, key=lambda one: one.level), found
             levels.append(best.level)
             yield best
