@@ -53,6 +53,7 @@ OPTIONS = {
     "diskmargin": lambda form: {"K": form.K},
     "hinfstruct": lambda form: {"K0": form.K},
     "mixsyn": lambda form: {"W1": form.weight, "W2": form.size},
+    "musyn": lambda form: {"blocks": [[1, 1]], "K0": form.K},
     "mussv": lambda form: {"blocks": [[1, 1]], "omega": [0.57 * form.rate]},
     "ncfsyn": lambda form: {"W1": 1 / form.size, "factor": 1},
     "picoeffs": lambda form: {"r": -form.size},
@@ -155,7 +156,7 @@ def differences(name, one, other, step):
 
 
 def is_search(name):
-    return "starts" in inspect.signature(METHODS[name]).parameters
+    return name == "musyn" or "starts" in inspect.signature(METHODS[name]).parameters
 
 
 def plants_for(name):

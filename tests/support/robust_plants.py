@@ -1,12 +1,14 @@
 """Uncertain generalized plants as engineers type them, and a judge of designs that is not mu's."""
 
-import itertools
-
 import control as ct
 import numpy as np
+import pytest
+from scipy.linalg import block_diag
 
 import ctrlx
 from ctrlx import augw, makeweight, ultidyn, ureal
+from helpers import is_stable, swept_norm
+from mixed_models import searched_gain
 
 s = ct.tf("s")
 
@@ -122,20 +124,29 @@ def random_problem(seed):
     return P.sample(10 ** rng.uniform(-3, 0)) if seed % 3 == 2 else P, int(ny), int(nu), blocks
 
 
-def members(P, size, count=6):
-    """Plain plants: the real parameters at their vertices and at random, and all-pass blocks."""
+def assert_proved(P, design, blocks=None):
+    """The loop is closed here. It is stable, and no search passes gamma at the size 1/gamma."""
+    K, _, gamma, info = design
+    M, rows = (P, blocks) if blocks is not None else P.lftdata()[:2]
+    rows = np.asarray(rows).tolist()
+    loop = M.lft(K, K.noutputs, K.ninputs)
+    assert K.dt == P.dt or not K.nstates
+    assert is_stable(loop)
+    assert gamma == info.peak.upper == pytest.approx(1 / info.tolerated)
+    assert searched_gain(loop, rows, 1 / gamma) <= gamma * (1 + 1e-6)
+    for Delta in static_perturbations(rows, 1 / gamma):
+        member = ct.ss([], [], [], Delta, loop.dt).lft(loop, Delta.shape[1], Delta.shape[0])
+        assert is_stable(member)
+        assert swept_norm(member) <= gamma * (1 + 1e-6)
+
+
+def static_perturbations(blocks, size, count=5):
+    """Real Δ of this size: some vertices, and some with their real parameters inside."""
     rng = np.random.default_rng(0)
-    M, blocks, names = P.lftdata()
-    reals = [name for name, row in zip(names, blocks, strict=True) if row[0] < 0]
-    corners = [
-        *itertools.product((-1, 1), repeat=len(reals)),
-        *rng.uniform(-1, 1, (count, len(reals))),
-    ]
-    for corner in corners:
-        values, parts = dict(zip(reals, corner, strict=True)), []
-        for name, (p, q) in zip(names, blocks, strict=True):
-            gain = np.linalg.svd(rng.normal(size=(abs(p), q or abs(p))), full_matrices=False)
-            values.setdefault(name, gain[0] @ gain[2] if q else rng.choice([-1, 1]))
-            parts.append(size * values[name] * (1 if q else np.eye(abs(p))))
-        Delta = ct.append(*(ct.ss([], [], [], part, M.dt) for part in parts))
-        yield Delta.lft(M, Delta.ninputs, Delta.noutputs)
+    for i in range(count):
+        parts = []
+        for p, q in blocks:
+            U, _, Vh = np.linalg.svd(rng.normal(size=(abs(p), q or 1)), full_matrices=False)
+            scalar = [1, -1, rng.choice([-1, 1])][i] if i < 3 else rng.uniform(-1, 1)
+            parts.append(U @ Vh if q else scalar * np.eye(abs(p)))
+        yield size * block_diag(*parts)

@@ -117,8 +117,17 @@ def worst_cases():
     }
 
 
+def robust_designs():
+    G = ctrlx.ureal("k", 2, percent=20) / (s + 1)
+    return {
+        "musyn": G.augw(1 / (s + 0.1), 0.5).musyn(1, 1, K0=ctrlx.tunable(1.0)),
+        "ucover": ctrlx.ucover([1 / (s + 2)], 1 / (s + 1), 0),
+    }
+
+
 def samples():
-    return designs() | uncertain_models() | passivity() | tuning() | diagrams() | worst_cases()
+    plain = designs() | passivity() | tuning()
+    return plain | uncertain_models() | diagrams() | worst_cases() | robust_designs()
 
 
 def contents(value, path=""):

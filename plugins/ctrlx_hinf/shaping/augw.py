@@ -101,7 +101,7 @@ def mixed_sensitivity_plant(G: Model, given: Mapping[str, Improper]) -> Model:
 
 
 def _uncertain_plant(G: Lft, given: Mapping[str, Improper], discrete: bool) -> Lft:
-    """As `mixed_sensitivity_plant`. G comes once, so each of its blocks keeps its copies."""
+    """As `mixed_sensitivity_plant`. G comes once, so that its blocks are not repeated."""
     p, m = G.shape
     try:
         G = stacked_product(given["W3"], G, discrete) if "W3" in given else G

@@ -142,8 +142,7 @@ class _Fit:
         if not np.isfinite(errors(start)).all():
             raise LinAlgError("a pole is at one of the frequencies")
         options = {"x_scale": "jac", "ftol": 1e-6, "gtol": None, "max_nfev": _MOST_EVALUATIONS}
-        with np.errstate(all="ignore"):
-            return balanced(moved(G, least_squares(errors, start, slopes, **options).x))
+        return balanced(moved(G, least_squares(errors, start, slopes, **options).x))
 
 
 def _mode(pole: complex, left: Array, right: Array) -> Realization:

@@ -154,9 +154,9 @@ def _weight(
         roots = np.concatenate([roots_of(part) for part in np.split(x[1:], 2)])
         peaks = _peaks(family, W, stand_in, roots, budget)
         found.append((W, ratio := max(1.0, peaks[:, 0].max())))
-        if ratio <= 1 + _SHORT:
-            break
         new = np.setdiff1d(peaks[peaks[:, 0] > 1, 1], omega)
+        if ratio <= 1 + _SHORT or len(new) == 0:
+            break
         where, sizes = np.searchsorted(omega, new), family.errors_at(new, budget)
         sizes = np.maximum(
             sizes, np.interp(np.log(new), np.log(omega), errors) * bool(family.measured)

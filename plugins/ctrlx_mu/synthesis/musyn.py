@@ -109,7 +109,7 @@ def musyn(
     if K0 is not None:
         given, start = given.start(K0, order)
     tol = tol if order is None and start is None else 0.0
-    with Budget(time_limit, progress, "musyn") as budget, np.errstate(all="ignore"):
+    with Budget(time_limit, progress, "musyn") as budget:
         search = Search(given, order, budget)
         cause, made = _interruption(search, start, tol), search.progress
         if (design := made.record.choice(tol)) is None:
