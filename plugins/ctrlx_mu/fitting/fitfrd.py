@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import control
@@ -14,11 +15,11 @@ from ctrlx.errors import InputError, NumericalError
 from ctrlx.extending import Realization, single_threaded
 from ctrlx.numerics.frequency.response import respond
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.statespace import balanced, static, total
+from ctrlx.numerics.statespace import balanced, product, static, total
 from ctrlx.systems import matrices_of
 from ctrlx_mu.fitting import vector_fit
 from ctrlx_mu.fitting.frequency_data import data_of, require_enough, sizes_beside
-from ctrlx_mu.fixed_order import Neighbours, moved
+from ctrlx_mu.fixed_order import Neighbours, moved, to_outputs
 
 MAX_ORDER = 100
 # The numbers in the data times the square of the unknowns, which is the cost of one step.
@@ -103,10 +104,20 @@ class _Fit:
         for weights in self.weights, 1 / (sizes + _DEEPEST * sizes.max() + 1e-150):
             with contextlib.suppress(LinAlgError):
                 poles = vector_fit.first_poles(omega, order)
-                for stage in weights, self.weights:
-                    poles = vector_fit.fitted_poles(poles, omega, columns, stage, _RELOCATIONS)
+                poles = vector_fit.fitted_poles(poles, omega, columns, weights, _RELOCATIONS)
+                if weights is not self.weights and self.values.shape[1] == 1 and order:
+                    yield self._as_a_chain(poles)
+                poles = vector_fit.fitted_poles(poles, omega, columns, self.weights, _RELOCATIONS)
                 column = vector_fit.with_poles(poles, omega, columns, self.weights)[0]
                 yield self._strongest_modes(poles, column, order)
+
+    def _as_a_chain(self, poles: Array) -> Realization:
+        """One output, with the modes in series. Their sum could not hold a steep roll-off."""
+        chain = reduce(product, [_lag(pole) for pole in poles[np.argsort(np.abs(poles))]])
+        rows = to_outputs(chain, 1j * self.omega)[:, 0] * self.weights[:, None]
+        right = self.values[:, 0] * self.weights[:, None]
+        X = vector_fit.solved(vector_fit.real_rows(rows), vector_fit.real_rows(right))
+        return chain._replace(B=X[1:], D=X[:1])
 
     def _strongest_modes(self, poles: Array, column: Realization, order: int) -> Realization:
         """A matrix of residues needs a state for each rank. Keep the terms that matter most."""
@@ -143,6 +154,15 @@ class _Fit:
             raise LinAlgError("a pole is at one of the frequencies")
         options = {"x_scale": "jac", "ftol": 1e-6, "gtol": None, "max_nfev": _MOST_EVALUATIONS}
         return balanced(moved(G, least_squares(errors, start, slopes, **options).x))
+
+
+def _lag(pole: complex) -> Realization:
+    """A gain of 1 at low frequency, with this pole or pair and no zero."""
+    rate, zero = abs(pole), np.zeros((1, 1))
+    if not pole.imag:
+        return Realization(np.array([[pole.real]]), np.array([[rate]]), np.ones((1, 1)), zero)
+    A = np.array([[0, rate], [-rate, 2 * pole.real]])
+    return Realization(A, np.array([[0], [rate]]), np.eye(1, 2), zero)
 
 
 def _mode(pole: complex, left: Array, right: Array) -> Realization:

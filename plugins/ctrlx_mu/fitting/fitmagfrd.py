@@ -19,6 +19,8 @@ from ctrlx_mu.fitting.magnitude_fit import Magnitude, log_gain, system_of
 MAX_ORDER = 20
 # The matrices must have the fit's magnitude, and keep the bounds, to this share.
 _FAITHFUL = 1e-5
+# A gain below this share of both its neighbours is 0.
+_ROUNDED_ZERO = 1e-8
 # Roots stay within these factors of the data, in turn, until double precision holds the system.
 _REACHES = 1e5, 1e3, 30.0, 3.0
 
@@ -64,7 +66,7 @@ def fitmagfrd(
     if given.values.shape[1:] != (1, 1):
         raise InputError("data must be SISO; fit each entry alone, as in data[0, 0]")
     sizes = np.abs(given.values[:, 0, 0])
-    weights = sizes_beside(given, weight, "weight", 1.0) * (sizes > 0)
+    weights = sizes_beside(given, weight, "weight", 1.0) * ~_is_zero(sizes)
     require_enough(given, weights, 2 * order + 1, order)
     bounds = _bounds(given, lower, upper)
     u, y = np.log(given.stand_in), np.log(np.where(sizes, sizes, 1))
@@ -75,9 +77,15 @@ def fitmagfrd(
                 f"no fit of order {order} was found between lower and upper; raise the order, or "
                 "move the bounds apart"
             )
-        if (system := _checked(given, x, *bounds)) is not None:
+        if (system := _checked(given, x, weights > 0, *bounds)) is not None:
             return system
     raise NumericalError("rounding spoils the fit in state space; fit fewer decades of gain")
+
+
+def _is_zero(sizes: Array) -> Array:
+    """Where the data are 0 but for rounding, as at the Nyquist frequency after Tustin's method."""
+    beside = np.pad(sizes, 1, "reflect")
+    return np.asarray(sizes <= _ROUNDED_ZERO * np.minimum(beside[:-2], beside[2:]))
 
 
 def _bounds(data: FrequencyData, lower: Any, upper: Any) -> tuple[Array, Array]:
@@ -99,11 +107,15 @@ def is_minimum_phase(W: Realization, discrete: bool) -> bool:
 
 
 def _checked(
-    data: FrequencyData, x: Array, lower: Array, upper: Array
+    data: FrequencyData, x: Array, is_fitted: Array, lower: Array, upper: Array
 ) -> control.StateSpace | None:
     """The system, if its own response is the fit's and keeps the bounds."""
     system = data.system(system_of(x))
     W = matrices_of(system)
     found = np.log(np.abs(data.response_of(W)[:, 0, 0]) + 1e-300)
-    misses = np.abs(found - log_gain(x, np.log(data.stand_in))[0]), lower - found, found - upper
+    misses = (
+        is_fitted * np.abs(found - log_gain(x, np.log(data.stand_in))[0]),
+        lower - found,
+        found - upper,
+    )
     return system if np.max(misses) <= _FAITHFUL and is_minimum_phase(W, bool(data.dt)) else None

@@ -132,7 +132,12 @@ class ModelError:
         p, m = G.D.shape
         Y = diagonal(*[W] * (m if self.is_relative else p))
         X, Y = total(G, nominal.negated()), product(nominal, Y) if self.is_relative else Y
-        both = balanced(product(static(np.tile(np.eye(p), 2)), diagonal(X, Y)))
+        both = product(static(np.tile(np.eye(p), 2)), diagonal(X, Y))
+        # The outputs' units move no zero, but their squares would drown in the pencil's rounding.
+        points = (0.3 + 1j) * np.abs(np.append(self.roots[self.roots != 0], 1))
+        sizes = np.nan_to_num(np.abs(refined_response(balanced(Y), points)), posinf=0)
+        units = 1 / (np.median(sizes.max(axis=2), axis=0) + 1e-150)
+        both = balanced(both.with_signal_gains(units, np.ones(both.D.shape[1])))
         signs = np.repeat([1.0, -1.0], [m, Y.D.shape[1]])
         mirror = both.dual().reflected().with_signal_gains(signs, np.ones(p))
         zeros = zeros_of(product(both, mirror))

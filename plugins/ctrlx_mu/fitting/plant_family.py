@@ -112,6 +112,13 @@ class PlantFamily:
         ends += [omega[[0, -1]] for omega, _ in self.measured.values()]
         return float(np.min(ends)), float(np.max(ends))
 
+    @cached_property
+    def sharpest(self) -> float:
+        """The least damping of a root or, for measurements, half their finest step."""
+        roots = np.concatenate([[-1.0], *map(self.roots, self.modelled)])
+        steps = [np.diff(np.log(omega)).min(initial=2) / 2 for omega, _ in self.measured.values()]
+        return float(min([np.abs(roots.real / np.abs(roots)).min(), *steps]))
+
     def envelope(self, budget: Budget) -> tuple[Array, Array]:
         """Frequencies, and the largest error at each. Measured errors are joined by lines."""
         roots = [self.roots(i) for i in self.modelled]

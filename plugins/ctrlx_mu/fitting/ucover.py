@@ -31,12 +31,15 @@ TIME_LIMIT = 300.0
 _MARGIN = 1e-5
 # The fit is repeated with the peaks that it has missed, until it is short by less than this share.
 _SHORT, _REFITS = 5e-3, 4
-_MOST_LEVELS = 20
+# In case rounding has hidden a crossing, the highest summits of a sweep are climbed too, if it
+# comes within this share of the level.
+_SUMMITS, _WORTH_A_CLIMB, _MOST_LEVELS = 12, 0.9, 20
 # The weight need not follow a relative error below this, or an additive one below this share of
 # its peak.
 _FLOOR, _ADDITIVE_FLOOR = 1e-4, 1e-8
-# Its roots stay within this factor of the frequencies that are fitted, and above this damping.
-_REACH, _LEAST_DAMPING = 30.0, 1e-4
+# Its roots stay within this factor of the frequencies that are fitted. They are no sharper
+# than the plants' own, within these limits, as a needle costs a fit little and a design much.
+_REACH, _LEAST_DAMPING = 30.0, (1e-6, 0.1)
 # A relative error below this is the rounding of two equal systems.
 _EQUAL = 1e-12
 
@@ -148,7 +151,7 @@ def _weight(
     floor = errors.max() * _ADDITIVE_FLOOR if additive else min(errors.max(), 1) * _FLOOR
     found = []
     for _ in range(_REFITS):
-        x = _fit(omega, np.maximum(errors, floor), family.span, order)
+        x = _fit(omega, np.maximum(errors, floor), family, order)
         stand_in = system_of(x)
         W = Frame(family.nominal.discrete).back(stand_in)
         roots = np.concatenate([roots_of(part) for part in np.split(x[1:], 2)])
@@ -168,14 +171,14 @@ def _weight(
     return W.with_signal_gains(np.array([ratio * (1 + _MARGIN)]), np.ones(1))
 
 
-def _fit(omega: Array, errors: Array, span: tuple[float, float], order: int) -> Array:
+def _fit(omega: Array, errors: Array, family: PlantFamily, order: int) -> Array:
     """Each frequency weighs as much as the stretch of the axis that it stands for."""
-    u, y = np.log(omega), np.log(errors)
+    u, y, span = np.log(omega), np.log(errors), family.span
     stretch = np.gradient(u) if len(u) > 1 else np.ones(1)
     weights = np.sqrt(stretch / stretch.max()) * (omega >= span[0]) * (omega <= span[1])
     if (weights > 0).sum() <= 2 * order:
         raise InputError(f"a weight of order {order} needs over {2 * order} frequencies; lower it")
-    data = Magnitude(u, y, weights, np.log(_REACH), _LEAST_DAMPING)
+    data = Magnitude(u, y, weights, np.log(_REACH), np.clip(family.sharpest, *_LEAST_DAMPING))
     x = BoundedFit(data, y, np.full(len(y), np.inf), is_minimax=False).best(order)
     assert x is not None
     return x
@@ -206,9 +209,11 @@ def _peaks(
             ends = error.crossings(stand_in.with_signal_gains(np.array([level]), np.ones(1)))
             ends = ends[(ends > omega[0]) & (ends < omega[-1])]
             omega = distinct(np.concatenate([omega, ends, (ends[1:] + ends[:-1]) / 2]))
-            if ratio(omega).max() <= level:
+            if ratio(omega).max() < _WORTH_A_CLIMB * level:
                 break
-            peaks.append(climb(ratio, omega, _MARGIN / 100))
+            peaks.append(climb(ratio, omega, _MARGIN / 100, _SUMMITS))
+            if peaks[-1][0] <= level:
+                break
         else:
             raise LinAlgError("the level sets did not settle")
         require_time(budget, f"system {i}")

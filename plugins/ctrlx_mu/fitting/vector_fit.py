@@ -7,7 +7,7 @@ zeros of σ are the next poles. The mean of σ is held at 1, which excludes σ =
 import numpy as np
 
 from ctrlx.extending import Realization
-from ctrlx.numerics.linalg import Array, block_diagonal, eigenvalues
+from ctrlx.numerics.linalg import Array, block_diagonal, eigenvalues, require_finite
 
 # The first poles are pairs with this damping.
 _FIRST_DAMPING = 0.05
@@ -22,7 +22,9 @@ def real_rows(rows: Array) -> Array:
     return np.concatenate([rows.real, rows.imag])
 
 
-def _least_squares(matrix: Array, right: Array) -> Array:
+def solved(matrix: Array, right: Array) -> Array:
+    """The least-squares solution, whatever the sizes of the columns."""
+    require_finite(matrix, right)
     units = 1 / (np.linalg.norm(matrix, axis=0) + 1e-300)
     return np.asarray((np.linalg.lstsq(matrix * units, right, rcond=1e-15)[0].T * units).T)
 
@@ -61,7 +63,7 @@ def relocated(poles: Array, omega: Array, values: Array, weights: Array) -> Arra
     ]
     scale = np.linalg.norm(values * weights[:, None]) or 1.0
     matrix = np.vstack([*rows, basis.real.mean(axis=0) * scale])
-    *c, d = _least_squares(matrix, np.append(np.zeros(len(matrix) - 1), scale))
+    *c, d = solved(matrix, np.append(np.zeros(len(matrix) - 1), scale))
     A, b = modal_form(poles)
     zeros = eigenvalues(A - b * c / np.copysign(max(abs(d), _LEAST_CONSTANT), d))
     zeros = np.where(zeros, zeros, -1e-300)[zeros.imag >= 0]
@@ -76,7 +78,7 @@ def with_poles(
     """The best system with these poles, one input and an output a function; and its residual."""
     matrix = real_rows(_fractions(poles, omega) * weights[:, None])
     right = real_rows(values * weights[:, None])
-    x = _least_squares(matrix, right)
+    x = solved(matrix, right)
     residual = float(np.linalg.norm(matrix @ x - right))
     return Realization(*modal_form(poles), x[:-1].T, x[-1:].T), residual
 

@@ -50,7 +50,7 @@ class Iteration:
                 level = probes.level(probes.first)
                 if (
                     self._budget.expired
-                    or not level < (1 - _SLOW) * last
+                    or not 0 < level < (1 - _SLOW) * last
                     or not problem.loop.blocks
                 ):
                     return

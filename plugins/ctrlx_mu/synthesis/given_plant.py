@@ -58,6 +58,11 @@ class GivenPlant:
         P, nmeas, ncon = signals_last(P, nmeas, ncon)
         model = intake(P.nominal if is_uncertain else P, "P", MAX_STATES)
         ny, nu = partition(model, nmeas, ncon).D22.shape
+        if not is_uncertain and (blocks is None or (isinstance(blocks, Sequence) and not blocks)):
+            raise InputError(
+                "P has no uncertain parameters, so blocks must say how Δ is built on its first "
+                "inputs and outputs. Without uncertainty, use hinfsyn or hinfstruct"
+            )
         loop = loop_of(P if is_uncertain else model.system(), blocks, "P")
         (read, driven), (p, m) = loop.ports, loop.M.D.shape
         if p - ny <= read or m - nu <= driven:

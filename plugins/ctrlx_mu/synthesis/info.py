@@ -12,7 +12,12 @@ from ctrlx.extending import result
 from ctrlx.pickling import stored
 from ctrlx_mu.worst_case.results import WorstCase
 
-_MARKS = {"D-K": ("s", "D-K iteration"), "start": ("^", "start"), "tuning": (".", "tuning")}
+_MARKS = {
+    "D-K": ("s", "D-K iteration"),
+    "start": ("^", "start"),
+    "tuning": (".", "tuning"),
+    "reduction": ("x", "lower orders"),
+}
 # The history's axis is linear, unless its levels differ by more than this factor.
 _WIDE = 4.0
 
@@ -65,7 +70,7 @@ class MuInfo:
     peak: WorstCase
     iterations: int
     converged: bool
-    history: tuple[Step, ...]
+    history: tuple[tuple[str, int, float], ...]
     parameters: Mapping[str, float] | None
     _order: int
 

@@ -61,7 +61,8 @@ def musyn(
     order : int, optional
         The highest order allowed; 0 for a static gain. It asks for the least γ within it.
     K0 : structure or system, optional
-        The controller to tune, for u = +K y. A system keeps its order, and is otherwise free.
+        The controller to tune, for u = +K y. A system is a start for a controller of at most
+        its order.
     tol : float, optional
         Without `order` and `K0`, the result has the lowest order found within this share of the
         best γ. With 0, it is the best.
@@ -108,12 +109,13 @@ def musyn(
         raise InputError(f"tol must be at least 0 and below 1, not {tol:g}")
     if K0 is not None:
         given, start = given.start(K0, order)
-    tol = tol if order is None and start is None else 0.0
+        order = start.K.order
+    tol = tol if order is None else 0.0
     with Budget(time_limit, progress, "musyn") as budget:
         search = Search(given, order, budget)
         cause, made = _interruption(search, start, tol), search.progress
         if (design := made.record.choice(tol)) is None:
-            raise _refusal(made, budget.expired, order is not None or start is not None)
+            raise _refusal(made, budget.expired, order is not None)
         shares = _sensitivity(given, design)
     if cause:
         warn(f"{cause} ended the search; this is the best design so far, and its gamma is proved")
@@ -189,6 +191,8 @@ def _info(made: Progress, design: Design, shares: dict[str, float], converged: b
 
 
 def _reason(design: Design, shares: dict[str, float], limiting: str | None) -> str:
+    if not design.gamma:
+        return "the gain is 0 for any uncertainty; a weight may be missing"
     verdict = "holds" if design.gamma < 1 else "is not reached"
     reason = (
         f"robust performance {verdict}: the gain is below {design.gamma:.5g} up to "

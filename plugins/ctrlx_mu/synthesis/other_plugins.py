@@ -31,9 +31,9 @@ def _operation(name: str, plugin: str, purpose: str) -> Any:
     return getattr(ctrlx, name)
 
 
-def has_hinfstruct() -> bool:
-    """Whether the nyquist plugin is there for a start that is only an extra."""
-    return hasattr(ctrlx, "hinfstruct")
+def has(name: str) -> bool:
+    """Whether an operation is there, for a start that is only an extra."""
+    return hasattr(ctrlx, name)
 
 
 def _seconds(budget: Budget) -> float:

@@ -45,7 +45,7 @@ class Progress:
     def towards(self, goal: float, best: Estimate) -> Estimate:
         """Tune, without a proof, until the estimate reaches the goal or shows no hope of it."""
         for found in self.tuner.rounds(best, goal) if best.level > goal else ():
-            self._count("tuning", best := found)
+            self._count("reduction", best := found)
             if best.level <= goal:
                 break
         self.require_time()
@@ -54,7 +54,7 @@ class Progress:
     def briefly(self, best: Estimate, rounds: int) -> Estimate:
         """Tune for some rounds, without a proof."""
         for found in islice(self.tuner.rounds(best), rounds):
-            self._count("tuning", best := found)
+            self._count("reduction", best := found)
         self.require_time()
         return best
 

@@ -34,8 +34,10 @@ def fitted_scalings(probes: Probes, orders: Sequence[int]) -> list[Realization]:
     # An error in log d costs as much as the bound is curved in it, and close to its peak.
     curvatures = np.clip(np.einsum("kaa->ak", local.scaling_hessian()), 0, 1)
     data = []
-    for start, weights in zip(scaler.structure.starts, curvatures**0.5 * np.exp(h), strict=False):
-        weights = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+    for start, weights in zip(
+        scaler.structure.starts, curvatures**0.5 * np.exp(h - h.max()), strict=False
+    ):
+        weights = np.maximum(weights / (weights.max() or 1), _LEAST_WEIGHT)
         y = np.log(T[_INNER, start, start].real)
         data.append(Magnitude(u[_INNER], y, weights[_INNER], np.log(_REACH), _LEAST_DAMPING))
     fits = _together(probes, data, [_alone(one, orders) for one in data])

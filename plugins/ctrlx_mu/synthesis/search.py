@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from ctrlx.errors import NumericalError
+from ctrlx.errors import InfeasibleError, NumericalError
 from ctrlx.extending import Budget, Realization
 from ctrlx_mu.analysis.musynperf import TOL
 from ctrlx_mu.synthesis import other_plugins
@@ -87,13 +87,18 @@ class Search:
             self._from_hinfstruct(order, best.controller.K)
 
     def _from_start(self, start: Controller) -> None:
-        """Tune it. The nyquist plugin gives a second start, or a first that stabilizes."""
-        if (found := self._estimate(start)) is None:
-            self._from_hinfstruct(start, None)
-            return
-        best = self.progress.tuned(self.progress.note("start", found))
-        if isinstance(start, Structured) and other_plugins.has_hinfstruct():
-            self._from_hinfstruct(start, best.controller.K)
+        """Tune it. It may lie in a poor basin, so another plugin adds starts, if it is there."""
+        best = found = self._estimate(start)
+        if found:
+            best = self.progress.tuned(self.progress.note("start", found))
+        if isinstance(start, OfOrder) and other_plugins.has("hinfsyn"):
+            try:
+                self._fixed_order(start.K.order)
+            except (NumericalError, InfeasibleError):
+                if not self._record.designs:
+                    raise
+        elif best is None or (isinstance(start, Structured) and other_plugins.has("hinfstruct")):
+            self._from_hinfstruct(start, best.controller.K if best else None)
 
     def _dk_iterates(self) -> list[Estimate]:
         found = []
@@ -126,7 +131,7 @@ class Search:
     def _with_more_states(self, start: Estimate, highest: float = math.inf) -> list[Estimate]:
         """The start, and the better controllers of higher orders."""
         ladder = [start]
-        while len(ladder) <= _MOST_GROWTHS and (best := ladder[-1]).order < highest:
+        while len(ladder) <= _MOST_GROWTHS and (best := ladder[-1]).order < highest and best.level:
             count, goal = int(min(_ADDED, highest - best.order)), best.level * (1 - _WORTH_STATES)
             found = self._estimate(grown(best.probes, count, self._rng), best.level)
             if not found or (found := self.progress.tuned(found, goal)).level >= goal:

@@ -16,6 +16,7 @@ PLANTS = {
     "motor": (MOTOR, OMEGA),
     "light damping": (1e6 / (s + 3) / (s**2 + 2 * s + 1e6), OMEGA),
     "unstable, with a delay": (ct.tf(*ct.pade(0.01, 2)) * (s + 30) / (s - 2), OMEGA),
+    "steep": (1 / (s / 100 + 1) ** 6, OMEGA),
     "at 10 kHz": (ct.ss(MOTOR).sample(1e-4), np.linspace(1, np.pi * 1e4, 400)),
     "with a sample's delay": (ct.tf(0.1, [1, -0.9, 0], 0.1), np.linspace(0, np.pi * 10, 60)),
 }
@@ -89,6 +90,11 @@ def test_bounds_are_kept_at_every_frequency_of_long_noisy_data():
     assert -1e-4 < above.min() < above.max() < 20 * np.log10(1.1 / 0.9) + 0.01
     capped = ctrlx.fitmagfrd(data, 1, lower=0.2, upper=0.7 * (s + 30) / (s + 30))
     assert np.abs(capped(1j * omega)) == pytest.approx(0.45, abs=0.25 + 1e-5)
+
+
+def test_a_rounded_zero_at_the_nyquist_frequency_is_left_out():
+    data = measured((1 / (s + 1) ** 2).sample(0.1, "tustin"), np.linspace(0.01, np.pi / 0.1, 50))
+    assert np.abs(decibels(ctrlx.fitmagfrd(data, 2), data)[:-1]).max() < 1e-3
 
 
 def test_a_weight_of_zero_leaves_an_outlier_out():

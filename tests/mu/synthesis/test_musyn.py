@@ -172,3 +172,14 @@ def test_the_plot_has_mu_by_frequency_and_by_iteration():
     assert (np.diff(best.get_ydata()) <= 0).all()
     assert best.get_xdata()[-1] == design.info.iterations
     assert best.get_ydata()[-1] == min(design.info.orders.values())
+
+
+def test_a_start_in_a_poor_basin_is_not_the_end():
+    P = augw(ureal("k", 1, percent=30) / (s * (s + 1)), makeweight(100, 1, 0.5), 0.1)
+    design = P.musyn(1, 1, K0=1 + 0.1 / s)
+    assert (design.K.nstates, design.gamma < 0.88) == (1, True)
+
+
+def test_an_optimum_of_zero_is_reached_in_silence(capfd):
+    design = augw(ureal("k", 1, percent=30) / (s + 1), None, 1).musyn(1, 1)
+    assert (design.gamma, design.K.nstates, capfd.readouterr()) == (0, 0, ("", ""))

@@ -129,7 +129,7 @@ class Scaler:
 
     def from_cold(self, M: Array, power: float, depth: float = _FAR_BELOW) -> tuple[Array, Array]:
         """T and h. Those within `depth` of the highest h are settled."""
-        T, stage = self._balancing(M), _FIRST_POWER
+        T, stage = self.balancing(M), _FIRST_POWER
         while stage < power:
             T, stage = self.settled(M, T, stage, 4, 2 * depth)[0], stage * _SHARPENING
         return self.settled(M, T, power, 10, depth)
@@ -165,7 +165,7 @@ class Scaler:
             alive = alive[h[alive] > h.max() - depth]
         return T, h
 
-    def _balancing(self, M: Array) -> Array:
+    def balancing(self, M: Array) -> Array:
         """Diagonal scalings that balance the norms of the copies' rows and columns."""
         starts = self.structure.copy_starts
         squares = np.add.reduceat(np.add.reduceat(np.abs(M) ** 2, starts, 1), starts, 2)

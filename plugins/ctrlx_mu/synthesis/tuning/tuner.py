@@ -25,7 +25,9 @@ _WINDOW, _STALLED = 3, 1e-3
 # It gives up a goal that this many more such windows would not reach.
 _HOPE = 4
 # After a round that ends this far above the best, the next starts from the best again.
-_ASTRAY, _EXCUSED = 1.1, 6
+_ASTRAY = 1.1
+# A round has not kept a promise below this share of the best level. So many of those are excused.
+_UNKEPT, _MOST_LESSONS = 0.995, 25
 # The scenarios stay this share inside the worst case, which may have a pole on the axis.
 _INSIDE = 2e-4
 # If one is unstable all the same, the size shrinks by this factor, this often at most.
@@ -59,7 +61,8 @@ class Tuner:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self._scaler, self.scenarios = Scaler(problem.complex_part), Scenarios(problem)
+        self._scaler = Scaler(problem.complex_part)
+        self.scenarios = Scenarios(problem, self._scaler)
 
     def estimate(
         self, controller: Controller, guess: float | None = None, power: float = POWERS[0]
@@ -91,7 +94,9 @@ class Tuner:
             ceiling = min(hunted or size or 1.0, ceiling)
             probes = self._stable_within(controller, ceiling * (1 - _INSIDE), power)
             size = probes.first.loops.size / (1 - _INSIDE)
-            level = max(1 / size, probes.level(probes.first))
+            if not (gain := probes.level(probes.first)) and not hunted:
+                return Estimate(0.0, probes)
+            level = max(1 / size, gain)
             if level * ceiling <= _MISSED or self._budget.expired:
                 break
             self.scenarios.note(probes, probes.first, None)
@@ -132,28 +137,27 @@ class Tuner:
 
     def _plain_rounds(self, start: Estimate, goal: float, least: float) -> Iterator[Estimate]:
         best, current, descent, power = start, start, Descent(), start.probes.power
-        levels, excused = [start.level], _EXCUSED
+        levels, lessons = [start.level], 0
         for _ in range(_MOST_ROUNDS):
             at = descent.run(current.probes, _STEPS, self._budget)
             self.scenarios.note(current.probes, at, descent.weights)
-            gain = current.probes.first.top - at.top
             is_last = descent.is_stationary and power == POWERS[1]
-            power = POWERS[1] if gain < _SLOW and current.probes.resolve(at) else power
-            found = self.estimate(at.controller, math.exp(at.top), power)
+            if current.probes.first.top - at.top < _SLOW and current.probes.resolve(at):
+                power = POWERS[1]
+            found = self.estimate(at.controller, promised := math.exp(at.top), power)
             if self._budget.expired:
                 return
             is_last &= found is not None and math.isclose(found.level, current.level, rel_tol=least)
             if found is None or found.level > _ASTRAY * best.level:
                 descent.damping *= 10
                 found = self.estimate(best.controller, best.level, power) or best
-                # Such a round has taught a scenario, so the first few do not count as a stall.
-                levels, excused = (
-                    levels[: -1 if excused and len(levels) > 1 else None],
-                    max(0, excused - 1),
-                )
             best, current = min(best, found, key=lambda one: one.level), found
-            levels.append(best.level)
             yield best
+            # A round that promised much more has taught a worst case, and is no sign of a stall.
+            if promised < _UNKEPT * min(best.level, goal) and lessons < _MOST_LESSONS:
+                lessons += 1
+                continue
+            levels.append(best.level)
             if is_last or _has_stalled(levels, goal, least):
                 return
 
