@@ -10,6 +10,8 @@ _DOUBTFUL = 1e-9
 _MOST_EXAMINED = 8
 # Scattered integrators are at most this share of the slowest other root.
 APART = 1 / 30
+# The relative error of a matrix that may have scattered its integrators.
+_SCATTER = 1e3 * EPS
 # The inverse resolves the poles whose reciprocals are above this share of its largest.
 _RESOLVED = 1e-6
 # A message leaves out a real part below this share of the pole,
@@ -96,3 +98,9 @@ def integrators_among(roots: Array, size: float, error: float) -> Array:
         if largest(np.poly(small[:count])[1:]) * size <= error:
             return np.asarray(np.argsort(order) < count)
     return np.zeros(len(roots), bool)
+
+
+def without_integrators(roots: Array) -> Array:
+    """The roots that are not at the origin, even by rounding."""
+    size = largest(roots)
+    return np.asarray(roots[~integrators_among(roots, size, _SCATTER * size) & (roots != 0)])

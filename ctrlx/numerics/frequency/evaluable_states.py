@@ -12,7 +12,7 @@ from scipy.linalg import hessenberg
 from ctrlx.numerics.frequency.resolvent import Resolvent, refined_response
 from ctrlx.numerics.frequency.response import boundary_points, respond
 from ctrlx.numerics.linalg import Array, balancing, eigenvalues, largest, power_of_two
-from ctrlx.numerics.stability import as_continuous
+from ctrlx.numerics.stability import as_continuous, without_integrators
 from ctrlx.numerics.statespace import Realization, state_balancing
 
 # Entries within this factor of each other are too alike to lose many digits.
@@ -45,7 +45,7 @@ def evaluable(system: Realization, discrete: bool) -> Realization:
 
 
 def _points(A: Array, discrete: bool) -> Array:
-    sizes = np.abs(as_continuous(eigenvalues(A), discrete))
+    sizes = np.abs(without_integrators(as_continuous(eigenvalues(A), discrete)))
     high = min(largest(sizes), 3 if discrete else np.inf) or 1.0
     low = sizes[sizes > _AT_ORIGIN * high].min(initial=high)
     return boundary_points(np.geomspace(low / 3, high, _POINTS) * (1 - 0.013j), discrete)

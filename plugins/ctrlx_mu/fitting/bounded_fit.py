@@ -1,6 +1,6 @@
 """Improve a magnitude fit under bounds, by SLSQP on a few points that are exchanged for others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -50,9 +50,7 @@ class BoundedFit:
         """The best x from some starts; None if none meets the bounds."""
         data, points = self.data, thinned(self.data)
         y = np.clip(data.y, self.lower, self.upper)
-        few = Magnitude(
-            data.u[points], y[points], data.weights[points], data.reach, data.least_damping
-        )
+        few = replace(data, u=data.u[points], y=y[points], weights=data.weights[points])
         starts, last = [], -np.inf
         for x in few.fits(order):
             if (size := float(np.linalg.norm(few.errors(x)))) > last * (1 + _SAME):

@@ -76,14 +76,14 @@ def _phase(u: Array, y: Array) -> Array:
 class Magnitude:
     """Logarithms y of a magnitude, at rising logarithms u of frequency, and a weight for each.
 
-    Roots stay within `reach` of the data, in u, and above `least_damping`.
+    Roots stay within `reach` of the data, in u, and above the `least_dampings` of zeros and poles.
     """
 
     u: Array
     y: Array
     weights: Array
     reach: float = np.log(1e5)
-    least_damping: float = 1e-6
+    least_dampings: tuple[float, float] = (1e-6, 1e-6)
 
     @property
     def _ends(self) -> tuple[float, float]:
@@ -92,9 +92,9 @@ class Magnitude:
     def bounds(self, order: int) -> tuple[Array, Array]:
         """The least and the greatest x."""
         (low, high), counts = self._ends, [order // 2, order // 2, order % 2]
-        least = np.repeat([low, np.log(self.least_damping), low], counts)
+        zeros, poles = (np.repeat([low, np.log(zeta), low], counts) for zeta in self.least_dampings)
         most = np.repeat([high, (high - low) / 2, high], counts)
-        return np.r_[-np.inf, least, least], np.r_[np.inf, most, most]
+        return np.r_[-np.inf, zeros, poles], np.r_[np.inf, most, most]
 
     def errors(self, x: Array) -> Array:
         """The weighted errors."""

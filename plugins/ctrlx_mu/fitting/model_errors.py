@@ -11,8 +11,8 @@ from ctrlx.extending import Realization
 from ctrlx.numerics.bilinear import Frame, points_of
 from ctrlx.numerics.frequency.resolvent import Resolvent, refined_response
 from ctrlx.numerics.frequency.response import largest_singular_values
-from ctrlx.numerics.linalg import EPS, Array, balancing, block, eigenvalues, largest, require_finite
-from ctrlx.numerics.stability import integrators_among
+from ctrlx.numerics.linalg import EPS, Array, balancing, block, eigenvalues, require_finite
+from ctrlx.numerics.stability import without_integrators
 from ctrlx.numerics.statespace import balanced, diagonal, product, static, total
 
 # A part of the difference that no Δ explains is rounding below this share of the plant.
@@ -23,8 +23,6 @@ _INFINITE = 1e6
 _NEAR_AXIS = 0.1
 # A response is lost where rounding moves it by this share. That is tried at these factors.
 _NOISY, _OUTWARDS = 1e-6, np.geomspace(10, 1e9, 33)
-# The relative error of a matrix that may have scattered its integrators.
-_SCATTER = 1e3 * EPS
 
 
 def zeros_of(G: Realization) -> Array:
@@ -37,12 +35,6 @@ def zeros_of(G: Realization) -> Array:
     alpha, beta = eigvals(M * scale / scale[:, None], E, homogeneous_eigvals=True)
     finite = np.abs(alpha) < _INFINITE * np.abs(G.A).max() * np.abs(beta)
     return np.asarray(alpha[finite] / beta[finite])
-
-
-def without_integrators(roots: Array) -> Array:
-    """The roots that are not at the origin, even by rounding."""
-    size = largest(roots)
-    return np.asarray(roots[~integrators_among(roots, size, _SCATTER * size) & (roots != 0)])
 
 
 def _rounding(G: Realization, points: Array) -> Array:

@@ -14,11 +14,12 @@ from ctrlx.extending import Budget, Model, Realization, intake
 from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.frequency.response import distinct
 from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.stability import without_integrators
 from ctrlx.numerics.statespace import balanced
 from ctrlx.systems import common_time_base
 from ctrlx.uncertain.base import Uncertain
 from ctrlx_mu.fitting.frequency_data import FrequencyData, data_of
-from ctrlx_mu.fitting.model_errors import ModelError, error_sizes, without_integrators
+from ctrlx_mu.fitting.model_errors import ModelError, error_sizes
 
 MAX_STATES, MAX_SYSTEMS = 200, 2000
 _PER_DECADE = 20

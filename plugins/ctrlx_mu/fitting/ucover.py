@@ -37,9 +37,11 @@ _SUMMITS, _WORTH_A_CLIMB, _MOST_LEVELS = 12, 0.9, 20
 # The weight need not follow a relative error below this, or an additive one below this share of
 # its peak.
 _FLOOR, _ADDITIVE_FLOOR = 1e-4, 1e-8
-# Its roots stay within this factor of the frequencies that are fitted. They are no sharper
-# than the plants' own, within these limits, as a needle costs a fit little and a design much.
-_REACH, _LEAST_DAMPING = 30.0, (1e-6, 0.1)
+# Its roots stay within this factor of the frequencies that are fitted.
+_REACH = 30.0
+# Its zeros have this damping at least, so that no notch hides between two frequencies. Its poles
+# have that or the plants' own, down to the second: a needle costs a fit little, and a design much.
+_BLUNT, _SHARPEST = 0.2, 1e-6
 # A relative error below this is the rounding of two equal systems.
 _EQUAL = 1e-12
 
@@ -178,7 +180,8 @@ def _fit(omega: Array, errors: Array, family: PlantFamily, order: int) -> Array:
     weights = np.sqrt(stretch / stretch.max()) * (omega >= span[0]) * (omega <= span[1])
     if (weights > 0).sum() <= 2 * order:
         raise InputError(f"a weight of order {order} needs over {2 * order} frequencies; lower it")
-    data = Magnitude(u, y, weights, np.log(_REACH), np.clip(family.sharpest, *_LEAST_DAMPING))
+    dampings = _BLUNT, float(np.clip(family.sharpest, _SHARPEST, _BLUNT))
+    data = Magnitude(u, y, weights, np.log(_REACH), dampings)
     x = BoundedFit(data, y, np.full(len(y), np.inf), is_minimax=False).best(order)
     assert x is not None
     return x

@@ -27,6 +27,8 @@ _MOST_ITERATIONS = 10
 _SLOW = 0.05
 # Scalings for this power of the singular values are smoother than those for σ̄, and easier to fit.
 _POWER = 12.0
+# With more channels than this, balancing stands in for them.
+_MANY = 16
 # The orders that a scaling may have, as long as all of them together add no more states than this.
 _ORDERS, _MOST_ADDED = (2, 4), 80
 
@@ -36,7 +38,7 @@ class Iteration:
 
     def __init__(self, problem: Problem, states: Sequence[str], budget: Budget) -> None:
         self._problem, self._states, self._budget = problem, states, budget
-        self._scaler = Scaler(problem.as_complex)
+        self._scaler = Scaler(problem.as_complex, budget, problem.as_complex.size > _MANY)
         self._padded = padded(problem.plant, problem.as_complex)
 
     def __iter__(self) -> Iterator[Realization]:
@@ -45,27 +47,21 @@ class Iteration:
         yield K
         last = np.inf
         with contextlib.suppress(LinAlgError, NumericalError, InfeasibleError):
-            for _ in range(_MOST_ITERATIONS):
-                probes = self._probes(K)
-                level = probes.level(probes.first)
-                if (
-                    self._budget.expired
-                    or not 0 < level < (1 - _SLOW) * last
-                    or not problem.loop.blocks
-                ):
+            for _ in range(_MOST_ITERATIONS if problem.loop.blocks else 0):
+                level = (probes := self._probes(K)).level(probes.first)
+                if not 0 < level < (1 - _SLOW) * last:
                     return
-                K = other_plugins.hinf_controller(problem, self._scaled(probes), (), self._budget)
-                last = level
-                yield K
+                scaled, last = self._scaled(probes), level
+                if self._budget.expired:
+                    return
+                yield (K := other_plugins.hinf_controller(problem, scaled, (), self._budget))
 
     def scaled_plant(self, K: Realization) -> Realization:
         """D P D⁻¹, with the scalings that suit K."""
-        try:
-            return (
-                self._scaled(self._probes(K)) if self._problem.loop.blocks else self._problem.loop.M
-            )
-        except LinAlgError:
-            return self._problem.loop.M
+        if self._problem.loop.blocks:
+            with contextlib.suppress(LinAlgError):
+                return self._scaled(self._probes(K))
+        return self._problem.loop.M
 
     def _probes(self, K: Realization) -> Probes:
         loops = Loops(lambda _: self._padded, np.zeros((1, 0)), np.inf, K, self._problem.discrete)
@@ -75,9 +71,8 @@ class Iteration:
         problem, (read, driven) = self._problem, self._problem.loop.ports
         orders = [order for order in _ORDERS if order * (read + driven) <= _MOST_ADDED]
         left, right, frame = [], [], Frame(problem.discrete)
-        for block, D in zip(
-            problem.as_complex.blocks, fitted_scalings(probes, orders), strict=False
-        ):
+        scalings = fitted_scalings(probes, orders, self._budget)
+        for block, D in zip(problem.as_complex.blocks[:-1], scalings, strict=True):
             left += [frame.back(D)] * block.columns
             right += [frame.back(D.inverse())] * block.rows
         p, m = problem.loop.M.D.shape

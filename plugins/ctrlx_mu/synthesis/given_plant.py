@@ -25,7 +25,7 @@ from ctrlx.numerics.statespace import balanced
 from ctrlx.systems import common_time_base
 from ctrlx.uncertain.base import Uncertain
 from ctrlx.uncertain.system import UncertainSystem, as_uncertain
-from ctrlx_mu.synthesis.problem import Problem
+from ctrlx_mu.synthesis.problem import MOST_WORK, Problem
 from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder, Structured
 from ctrlx_mu.worst_case.uncertain_loop import loop_of
 
@@ -76,11 +76,19 @@ class GivenPlant:
             problem.as_complex.size, MAX_CHANNELS, "P", "channels of uncertainty and performance"
         )
         arguments.within_limit(ny * nu, MAX_ENTRIES, "the controller", "entries")
+        if problem.work > MOST_WORK:
+            raise InputError(
+                f"P has {problem.complex_part.size} channels of complex blocks and performance, "
+                "which is too many for this controller and these blocks; merge or fix some blocks, "
+                "or drop some signals"
+            )
         return cls(P, blocks, model, problem)
 
     def start(self, K0: Any, order: int | None) -> tuple[Self, Controller]:
         """The plant in the time base that it shares with K0, and K0 as a controller to tune."""
         controller: Controller
+        if isinstance(K0, tuple) and hasattr(K0, "K"):
+            raise InputError("K0 is a whole design; give its controller, as in K0=design.K")
         if isinstance(K0, Tunable):
             structure: Any = K0
             controller, dt = Structured(structure, structure.start), structure.dt

@@ -14,6 +14,8 @@ from ctrlx_mu.worst_case.uncertain_loop import UncertainLoop
 
 # The scalings of a repeated complex block grow with the square of its copies. More are not coupled.
 _MOST_COUPLED = 4
+# At this `work`, a step of the tuning takes some seconds.
+MOST_WORK = 200_000
 
 
 def padded(plant: Plant, structure: Structure) -> Plant:
@@ -63,6 +65,12 @@ class Problem:
     def as_complex(self) -> Structure:
         """Each copy of each block as a complex block of its own."""
         return Structure(Block(1, b.rows, b.columns) for b in self.blocks for _ in range(b.copies))
+
+    @property
+    def work(self) -> int:
+        """The entries of the derivatives at one frequency: by the scalings and by K's response."""
+        scalings = sum(block.copies**2 for block in self.complex_part.blocks)
+        return (scalings + 2 * self.ny * self.nu) * self.complex_part.size**2
 
     def member(self, delta: Array) -> Plant:
         """The padded plant at these normalized real parameters; `LinAlgError` if ill posed."""

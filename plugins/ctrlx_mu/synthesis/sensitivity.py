@@ -11,9 +11,9 @@ from numpy.linalg import LinAlgError
 
 from ctrlx.numerics.linalg import Array
 from ctrlx_mu.synthesis.problem import Problem
+from ctrlx_mu.synthesis.tuning.expansion import Expansion, smooth_bound
 from ctrlx_mu.synthesis.tuning.minimax import SIZE_STEP, Model
 from ctrlx_mu.synthesis.tuning.probes import Probes
-from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion, smooth_bound
 
 # The multipliers come from a step with this damping, which is too short to leave the optimum.
 _DAMPING = 1e-3
@@ -27,9 +27,9 @@ def elasticities(problem: Problem, probes: Probes) -> Array:
         raise LinAlgError("stability alone sets the level, out of the probes' sight")
     active = np.flatnonzero(weights)
     weights, T, m = weights[active] / weights.sum(), at.T[active], scaler.structure.size
-    local = Expansion(scaler.scaled(at.M[active], T), scaler.basis, probes.power)
+    local = Expansion(scaler.scaled(at.M[active], T), probes.power)
     slopes = np.zeros(len(problem.blocks))
-    slopes[~problem.is_real] = weights @ scaler.structure.by_block(local.output_shares())
+    slopes[~problem.is_real] = weights @ scaler.structure.by_block(local.shares()[0])
     changes = SIZE_STEP * np.eye(problem.is_real.sum())
     for place, change in zip(np.flatnonzero(problem.is_real), changes, strict=True):
         M = at.loops.stretched(1 - change).at(probes.owners[active], probes.omega[active])[

@@ -1,4 +1,6 @@
-"""`augw` of an uncertain plant has the members that `augw` makes of the plant's."""
+"""`augw` of uncertain plants, and of one with a rigid body."""
+
+import itertools
 
 import control as ct
 import numpy as np
@@ -31,3 +33,11 @@ def test_a_weight_that_is_improper_on_some_members_is_refused():
     G = 1 / (s + 1) + 0.1 * ctrlx.ultidyn("D")
     with pytest.raises(ctrlx.InputError, match="improper for some members"):
         G.augw(1, 1, s)
+
+
+def test_a_double_integrator_that_rounding_splits_leaves_the_states_well_scaled():
+    W = ctrlx.makeweight(100, 0.05, 0.4)
+    for k, m in itertools.product(np.arange(14, 40) / 20, (0.95, 1.05, 1.1)):
+        A = [[0, 0, 1, 0], [0, 0, 0, 1], [-k / m, k / m, 0, 0], [k, -k, 0, 0]]
+        P = ct.ss(A, [[0], [0], [1 / m], [0]], [[0, 1, 0, 0]], 0).augw(W, 0.1)
+        assert np.abs(P.A).max() < 1e3

@@ -60,6 +60,13 @@ def test_a_peak_that_the_sweep_misses_is_found_by_its_crossings(gain, rate, monk
     assert 0 < excess([G], nominal, W, np.append(omega, 0), "additive").min() < 1e-2
 
 
+def test_the_weight_hides_no_notch_between_its_frequencies():
+    *systems, nominal = (1e-9 / (mass * s**2 + 0.002 * s + 1) for mass in (0.9, 1.1, 1))
+    W = ctrlx.ucover(systems, nominal, 4, kind="additive").W
+    assert excess(systems, nominal, W, np.geomspace(1e-2, 1e2, 2001), "additive").min() > 0
+    assert excess(systems, nominal, W, np.linspace(0.9, 1.1, 4001), "additive").min() < 1
+
+
 def test_a_fit_that_falls_short_is_raised(monkeypatch):
     spoil(monkeypatch, "ctrlx_mu.fitting.ucover.system_of", off("C", "D", by=-0.1))
     systems = [1 / (s + 2), 1.2 / (s + 1)]

@@ -152,6 +152,7 @@ TUNABLE = ctrlx.connect(PID, ctrlx.sumblk("e = r - u"), inputs="r", outputs="e")
             "limit is 200",
         ),
         (lambda: ctrlx.musyn(np.ones((150, 150)), 1, 1, [[120, 120]]), "limit is 100"),
+        (lambda: ctrlx.musyn(np.ones((72, 72)), 1, 1, [[1, 1]] * 70), "merge or fix"),
         (lambda: ctrlx.musyn(np.ones((30, 30)), 20, 20, BLOCKS), "limit is 200"),
     ],
 )

@@ -14,8 +14,8 @@ from scipy.linalg import solve_triangular
 from ctrlx.extending import Budget
 from ctrlx.numerics.least_distance import least_distance
 from ctrlx.numerics.linalg import Array, adjoint, block_diagonal, require_finite
+from ctrlx_mu.synthesis.tuning.expansion import Expansion, in_batches
 from ctrlx_mu.synthesis.tuning.probes import Iterate, Probes
-from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion
 
 # Only probes this close to the highest, in the logarithm, enter the quadratic program; and only
 # this close to the highest at their own frequency.
@@ -88,7 +88,10 @@ class Model:
         self.near = np.flatnonzero(here.h > floors)
         (L, R, Q), growth = here.scaled_ports(), self._growth()
         J, axes = self._whitened(L, R, Q, growth)
-        gradients, hessians = self._by_probe(L[self.near], R[self.near], growth[self.near])
+        N = probes.scaler.scaled(here.M, here.T)
+        entries = probes.scaler.basis.size + J.shape[1] * N[0].size
+        stacks = (X[self.near] for X in (N, L, R, growth))
+        gradients, hessians, self._following = in_batches(self._by_probe, entries, *stacks)
         if weights is None:
             weights = np.exp(_FIRST_WEIGHTS * (here.h - here.h.max()))
         weights = weights[self.near] / (weights[self.near].sum() + 1e-300)
@@ -112,19 +115,17 @@ class Model:
         smaller = here.loops.stretched(1 - SIZE_STEP).at(probes.owners, probes.omega)[:, :m, :m]
         return probes.scaler.scaled((here.M - smaller) / SIZE_STEP, here.T)
 
-    def _by_probe(self, L: Array, R: Array, growth: Array) -> tuple[Array, Array]:
-        """The derivatives of each near bound by dK and the size, with the scalings following."""
-        here, scaler = self._here, self._probes.scaler
-        N = scaler.scaled(here.M[self.near], here.T[self.near])
-        local = Expansion(N, scaler.basis, self._probes.power)
+    def _by_probe(self, N: Array, L: Array, R: Array, growth: Array) -> tuple[Array, ...]:
+        """Two derivatives of each bound by dK and the size, and how the scalings follow those."""
+        local = Expansion(N, self._probes.power, self._probes.scaler.basis)
         into = adjoint(local.U) / local.top[:, None, None]
         E = np.einsum("kia,kbj->kabij", into @ L, R @ local.V).reshape(len(N), -1, *N.shape[1:])
         E = np.concatenate([E, 1j * E, (into @ growth @ local.V)[:, None]], axis=1)
         coupling = local.coupling(E)
-        self._following = -np.linalg.solve(local.scaling_hessian(), coupling)
-        unsettled = local.gradient(local.of_scalings)[:, None] @ self._following
-        hessians = local.curvature(E, E) + coupling.swapaxes(1, 2) @ self._following
-        return local.gradient(E) + unsettled[:, 0], hessians
+        following = -np.linalg.solve(local.scaling_hessian(), coupling)
+        unsettled = local.gradient(local.of_scalings)[:, None] @ following
+        hessians = local.curvature(E, E) + coupling.swapaxes(1, 2) @ following
+        return local.gradient(E) + unsettled[:, 0], hessians, following
 
     def _whitened(self, L: Array, R: Array, Q: Array, growth: Array) -> tuple[Array, Array]:
         """The derivatives of (Re dK, Im dK, log size) at the near probes, and the axes of those.

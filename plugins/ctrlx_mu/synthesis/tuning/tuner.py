@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Budget
-from ctrlx_mu.synthesis.problem import Problem
+from ctrlx_mu.synthesis.problem import MOST_WORK, Problem
 from ctrlx_mu.synthesis.tuning.controllers import Controller
 from ctrlx_mu.synthesis.tuning.loops import Loops
 from ctrlx_mu.synthesis.tuning.minimax import Descent
@@ -61,7 +61,7 @@ class Tuner:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self._scaler = Scaler(problem.complex_part)
+        self._scaler = Scaler(problem.complex_part, budget)
         self.scenarios = Scenarios(problem, self._scaler)
 
     def estimate(
@@ -123,7 +123,9 @@ class Tuner:
             yield (best := found)
         controller = best.controller
         for share in _SOFTENINGS:
-            soft = Tuner(self._problem.softened(share), self._budget)
+            if (problem := self._problem.softened(share)).work > MOST_WORK:
+                break
+            soft = Tuner(problem, self._budget)
             if (found := soft.estimate(controller, best.level)) is None:
                 break
             for later in soft._plain_rounds(found, goal / (1 - share), share / 10):

@@ -12,8 +12,9 @@ from ctrlx_mu import fixed_order
 from ctrlx_mu.blocks import Block, Structure
 from ctrlx_mu.synthesis.given_plant import GivenPlant
 from ctrlx_mu.synthesis.tuning.controllers import OfOrder
+from ctrlx_mu.synthesis.tuning.expansion import Expansion, smooth_bound
 from ctrlx_mu.synthesis.tuning.minimax import Model
-from ctrlx_mu.synthesis.tuning.scaled_gains import Expansion, Scaler, smooth_bound
+from ctrlx_mu.synthesis.tuning.scaled_gains import Scaler
 from ctrlx_mu.synthesis.tuning.tuner import Tuner
 from helpers import response
 
@@ -32,14 +33,18 @@ def test_the_settled_bound_is_that_of_the_best_scalings(name):
     blocks, rows = STRUCTURES[name]
     units = np.array([1e5, 1, 1, 1e-3] if name == "full blocks" else [1e4, 1, 1e-2, 1e-2])
     M = matrices(5) * units[:, None] / units
-    h = Scaler(Structure(blocks)).from_cold(M, 1000, np.inf)[1]
+    h = Scaler(Structure(blocks), Budget()).from_cold(M, 1000, np.inf)[1]
     assert np.exp(h) == pytest.approx([ctrlx.mussv(one, rows).upper for one in M], rel=1.5e-3)
 
 
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_the_expansion_has_the_derivatives_of_the_bound(name):
-    scaler, N, change = Scaler(Structure(STRUCTURES[name][0])), matrices(3), matrices(3, 1)
-    local, step = Expansion(N, scaler.basis, 20), 1e-4
+    scaler, N, change = (
+        Scaler(Structure(STRUCTURES[name][0]), Budget()),
+        matrices(3),
+        matrices(3, 1),
+    )
+    local, step = Expansion(N, 20, scaler.basis), 1e-4
     d = np.tile(np.linspace(1, -0.5, len(scaler.basis)), (3, 1))
     E = (local.U.conj().mT @ change @ local.V / local.top[:, None, None])[:, None]
 
