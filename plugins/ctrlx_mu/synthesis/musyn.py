@@ -18,7 +18,7 @@ from ctrlx_mu.synthesis.given_plant import MAX_STATES, GivenPlant
 from ctrlx_mu.synthesis.info import MuInfo
 from ctrlx_mu.synthesis.progress import OutOfTime, Progress
 from ctrlx_mu.synthesis.record import Design
-from ctrlx_mu.synthesis.search import Search
+from ctrlx_mu.synthesis.search import USUAL_TOL, Search
 from ctrlx_mu.synthesis.sensitivity import elasticities
 from ctrlx_mu.synthesis.tuning.controllers import Controller, Structured
 from ctrlx_mu.worst_case.results import shares_of
@@ -39,7 +39,7 @@ def musyn(
     *,
     order: int | None = None,
     K0: Any = None,
-    tol: float = 0.01,
+    tol: float = USUAL_TOL,
     time_limit: float | None = TIME_LIMIT,
     progress: bool = True,
 ) -> Synthesis[MuInfo]:
@@ -65,7 +65,7 @@ def musyn(
         its order.
     tol : float, optional
         Without `order` and `K0`, the result has the lowest order found within this share of the
-        best γ. With 0, it is the best.
+        best γ. With 0, it is the best found.
     time_limit : float or None, optional
         Seconds after which the best proved design so far is returned, with a warning. So does
         Ctrl-C.

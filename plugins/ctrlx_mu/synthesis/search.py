@@ -21,6 +21,7 @@ from ctrlx_mu.synthesis.progress import Progress
 from ctrlx_mu.synthesis.tuning.controllers import Controller, OfOrder, Structured
 from ctrlx_mu.synthesis.tuning.tuner import Estimate
 
+USUAL_TOL = 0.01
 # The tuning starts from the lowest truncation of the D-K controller that is within this factor of
 # it on its own probes, unless new probes find it worse by the second factor.
 _FIRST_TRUNCATION, _SPOILED = 1.02, 1.1
@@ -60,6 +61,11 @@ class Search:
     def _any_order(self, tol: float) -> None:
         """Reach the best level, and then the lowest order within the share `tol` of it."""
         ladder = self._with_more_states(self.progress.tuned(self._compact(self._dk_iterates())))
+        # A lower order sometimes leads to a better level, so a strict `tol` tries the usual one too.
+        for share in sorted({tol, max(tol, USUAL_TOL)}, reverse=True):
+            self._lower_the_order(ladder, share)
+
+    def _lower_the_order(self, ladder: list[Estimate], tol: float) -> None:
         source = next((found for found in ladder if found.level <= self._goal(tol)), ladder[-1])
         for found in reversed([*self._shorter_ones(source, tol)]):
             self.progress.tuned(found)

@@ -77,8 +77,8 @@ def test_a_tuning_that_loses_stability_unnoticed_returns_an_earlier_design(monke
     run = Descent.run
 
     def reversed_sign(self, *args):
-        at = run(self, *args)
-        return at._replace(controller=type(at.controller)(at.controller.K.negated()))
+        probes, at = run(self, *args)
+        return probes, at._replace(controller=type(at.controller)(at.controller.K.negated()))
 
     monkeypatch.setattr(Descent, "run", reversed_sign)
     monkeypatch.setattr("ctrlx_mu.synthesis.tuning.loops.is_stable", lambda *args: True)

@@ -13,6 +13,8 @@ from ctrlx.numerics.statespace import close_loop, state_balancing
 
 # The responses only steer the search, but differences of them must keep some digits.
 _ACCURACY = 1e-8
+# Up to this order, trying the faster routes to a response costs more than they save.
+_FEW_STATES = 16
 
 
 def _with_ports(plant: Plant, K: Realization) -> Realization:
@@ -64,6 +66,7 @@ class Loops:
     def at(self, owners: Array, omega: Array) -> Array:
         """The responses for pairs of a loop and a frequency, which are sorted by their loops."""
         angles = 2 * np.arctan(omega) if self.discrete else omega
-        found = np.concatenate([self._responses[i](angles[owners == i]) for i in np.unique(owners)])
+        routes = [R.exact if len(R.poles) <= _FEW_STATES else R for R in self._responses]
+        found = np.concatenate([routes[i](angles[owners == i]) for i in np.unique(owners)])
         require_finite(found)
         return found

@@ -5,6 +5,7 @@ how the scalings will answer a change of K. D-K iteration leaves that out, which
 The loop itself is taken as linear in a step, with Levenberg and Marquardt's damping.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from ctrlx_mu.synthesis.tuning.probes import Iterate, Probes
 # Only probes this close to the highest, in the logarithm, enter the quadratic program; and only
 # this close to the highest at their own frequency.
 _DEPTH, _DEPTH_BESIDE = 0.25, 0.06
-FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-6, 1e4
+# The damping of the first step, its range, and the most that new probes inherit.
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING, _MOST_INHERITED = 1e-2, 1e-6, 1e4, 1.0
 # Beside unit columns, this bounds a step along states that nothing sees.
 _RIDGE = 1e-12
 # The program needs a little curvature in the level that it minimizes.
@@ -189,23 +191,25 @@ class Descent:
     """Holds the damping and the last multipliers from one set of probes to the next."""
 
     def __init__(self) -> None:
-        self.damping, self.is_stationary = FIRST_DAMPING, False
+        self.damping, self.is_stationary = _FIRST_DAMPING, False
         self.weights: Array | None = None
 
-    def run(self, probes: Probes, steps: int, budget: Budget) -> Iterate:
-        """Some steps from the probes' own controller, or fewer if a pole leaves their sight."""
+    def run(self, probes: Probes, steps: int, budget: Budget) -> tuple[Probes, Iterate]:
+        """Some steps from the probes' own controller, with new probes if a pole leaves them."""
         here, self.weights = probes.first, None
-        self.damping = min(self.damping, 100 * FIRST_DAMPING)
-        for _ in range(steps):
-            try:
-                there = self._advance(Model(probes, here, self.weights), here, budget)
-            except (LinAlgError, RuntimeError):
-                there = None
-            self.is_stationary = there is None
-            if there is None or not probes.resolve(there):
-                return there or here
-            here = there
-        return here
+        self.damping, self.is_stationary = min(self.damping, _MOST_INHERITED), True
+        with contextlib.suppress(LinAlgError, RuntimeError):
+            for _ in range(steps):
+                if not probes.resolve(here):
+                    probes = probes.renewed(here, self.weights)
+                    here, self.weights = probes.first, None
+                if (
+                    there := self._advance(Model(probes, here, self.weights), here, budget)
+                ) is None:
+                    return probes, here
+                here = there
+            self.is_stationary = False
+        return probes, here
 
     def _advance(self, model: Model, here: Iterate, budget: Budget) -> Iterate | None:
         while self.damping < _MOST_DAMPING and not budget.expired:

@@ -136,6 +136,12 @@ class Probes:
         added = after[bulges] + np.arange(bulges.sum())
         return np.sort(np.append(added, added + 1))
 
+    def renewed(self, at: Iterate, weights: Array | None) -> "Probes":
+        """Those for another iterate, with the frequencies that have had multipliers."""
+        is_marked = np.zeros(len(at.h), bool) if weights is None else weights > 0
+        extra = [self.omega[is_marked & (self.owners == i)] for i in range(len(at.loops.poles))]
+        return Probes(at.controller, at.loops, self.scaler, self.power, extra)
+
     def tried(self, controller: Controller, size: float, T: Array | None = None) -> Iterate | None:
         """Another iterate; None if a loop is unstable. T is given for a short step."""
         try:

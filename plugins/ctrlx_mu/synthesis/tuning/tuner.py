@@ -141,10 +141,10 @@ class Tuner:
         best, current, descent, power = start, start, Descent(), start.probes.power
         levels, lessons = [start.level], 0
         for _ in range(_MOST_ROUNDS):
-            at = descent.run(current.probes, _STEPS, self._budget)
-            self.scenarios.note(current.probes, at, descent.weights)
+            probes, at = descent.run(current.probes, _STEPS, self._budget)
+            self.scenarios.note(probes, at, descent.weights)
             is_last = descent.is_stationary and power == POWERS[1]
-            if current.probes.first.top - at.top < _SLOW and current.probes.resolve(at):
+            if current.probes.first.top - at.top < _SLOW:
                 power = POWERS[1]
             found = self.estimate(at.controller, promised := math.exp(at.top), power)
             if self._budget.expired:
