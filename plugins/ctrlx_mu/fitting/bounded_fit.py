@@ -11,6 +11,7 @@ from ctrlx_mu.fitting.magnitude_fit import Magnitude, log_gain
 
 # The starts and the first program use about this many points.
 _FIRST_POINTS = 240
+# The number of programs, the points that each may add, and its steps.
 _EXCHANGES, _MOST_ADDED, _STEPS = 8, 60, 150
 # A point joins the program if it is this much worse than those in it, in the logarithm.
 _WORSE = 1e-5
@@ -20,7 +21,7 @@ _ROOM = 1e-7
 _SAME, _MOST_STARTS = 1e-3, 3
 
 
-def thinned(data: Magnitude) -> Array:
+def _thinned(data: Magnitude) -> Array:
     """Some of the points: in each of equal steps of frequency, the highest and the lowest."""
     usable = np.flatnonzero(data.weights > 0)
     usable = usable[np.unique(data.u[usable], return_index=True)[1]]
@@ -32,6 +33,11 @@ def thinned(data: Magnitude) -> Array:
     return np.unique(
         [step[pick(data.y[step])] for step in steps for pick in (np.argmin, np.argmax)]
     )
+
+
+def _fourth_power_mean(weights: Array, errors: Array) -> float:
+    """The weights are those of squares, as in the starts."""
+    return float(np.mean(weights**2 * errors**4) ** 0.25)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class BoundedFit:
 
     def best(self, order: int) -> Array | None:
         """The best x from some starts; None if none meets the bounds."""
-        data, points = self.data, thinned(self.data)
+        data, points = self.data, _thinned(self.data)
         y = np.clip(data.y, self.lower, self.upper)
         few = replace(data, u=data.u[points], y=y[points], weights=data.weights[points])
         starts, last = [], -np.inf
@@ -62,10 +68,9 @@ class BoundedFit:
 
     def cost(self, x: Array) -> float:
         """What is minimized."""
-        errors = self.data.errors(x)
         if self.is_minimax:
-            return float(np.abs(errors).max())
-        return float(np.mean((errors * (log_gain(x, self.data.u)[0] - self.data.y)) ** 2) ** 0.25)
+            return float(np.abs(self.data.errors(x)).max())
+        return _fourth_power_mean(self.data.weights, log_gain(x, self.data.u)[0] - self.data.y)
 
     def shifted(self, x: Array) -> Array | None:
         """With the least change of the gain that meets the bounds; None if none does."""
@@ -107,9 +112,8 @@ class BoundedFit:
             if self.is_minimax:
                 return z[-1], np.eye(len(z))[-1]
             value, slopes = log_gain(z[:-1], u)
-            errors = w * (value - y)
-            size = np.mean(errors**2 * (value - y) ** 2) ** 0.25 + 1e-30
-            return size, np.append((w * errors * (value - y) ** 2) @ slopes / len(u) / size**3, 0)
+            size = _fourth_power_mean(w, value - y) + 1e-30
+            return size, np.append((w**2 * (value - y) ** 3) @ slopes / len(u) / size**3, 0)
 
         constraints = {
             "type": "ineq",

@@ -61,7 +61,7 @@ class Search:
     def _any_order(self, tol: float) -> None:
         """Reach the best level, and then the lowest order within the share `tol` of it."""
         ladder = self._with_more_states(self.progress.tuned(self._compact(self._dk_iterates())))
-        # A lower order sometimes leads to a better level, so a strict `tol` tries the usual one too.
+        # A lower order may lead to a better level, so a strict `tol` tries the usual one too.
         for share in sorted({tol, max(tol, USUAL_TOL)}, reverse=True):
             self._lower_the_order(ladder, share)
 

@@ -68,7 +68,7 @@ def test_the_weight_hides_no_notch_between_its_frequencies():
 
 
 def test_a_fit_that_falls_short_is_raised(monkeypatch):
-    spoil(monkeypatch, "ctrlx_mu.fitting.ucover.system_of", off("C", "D", by=-0.1))
+    spoil(monkeypatch, "ctrlx_mu.fitting.covering_weight.system_of", off("C", "D", by=-0.1))
     systems = [1 / (s + 2), 1.2 / (s + 1)]
     assert excess(systems, 1 / (s + 1), ctrlx.ucover(systems, 1 / (s + 1), 1).W, SWEEP).min() > 0
 

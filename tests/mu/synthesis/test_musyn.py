@@ -96,9 +96,10 @@ def test_a_static_plant_has_the_optimum_of_a_scalar_search():
     assert K.D.item() == pytest.approx(best.x, rel=0.1)
 
 
-def test_with_faint_weights_it_nears_the_largest_gain_margin():
+def test_with_faint_weights_it_nears_the_largest_gain_margin(monkeypatch):
     """With a zero at 2 and a pole at 1, no controller holds gains further apart than 4 to 1."""
     P = augw(ureal("k", 1, percent=50) * (2 - s) / ((s - 1) * (s + 2)), 1e-4, 1e-4)
+    monkeypatch.setattr("ctrlx_mu.synthesis.other_plugins.has", lambda name: False)
     design = P.musyn(1, 1, K0=P.nominal.hinfsyn(1, 1, tol=0.03).K)
     assert 0.5 / 0.6 < design.gamma < 1
     assert design.info.sensitivity["k"] > 90
@@ -107,7 +108,7 @@ def test_with_faint_weights_it_nears_the_largest_gain_margin():
 def test_above_one_it_says_what_is_tolerated_and_what_limits_it():
     def design(small, large):
         G = ureal("gain", 1, percent=small) / (s - 1) * (1 + large * ultidyn("lag") * (s / (s + 5)))
-        return augw(G, makeweight(20, 4, 0.5), 0.1).musyn(1, 1, order=2)
+        return augw(G, makeweight(20, 4, 0.5), 0.1).musyn(1, 1, K0=ctrlx.tunable_pid(3, 1))
 
     _, CL, gamma, info = design(5, 2.0)
     assert gamma > 1

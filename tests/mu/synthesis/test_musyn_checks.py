@@ -68,12 +68,17 @@ def test_ctrl_c_inside_hinfstruct_is_not_lost(monkeypatch):
         assert P.musyn(1, 1, K0=ctrlx.tunable_pid(3, 1)).gamma < 1
 
 
-def test_an_estimate_that_flatters_does_not_become_gamma(monkeypatch):
+@pytest.fixture
+def one_start(monkeypatch):
+    monkeypatch.setattr("ctrlx_mu.synthesis.other_plugins.has", lambda name: False)
+
+
+def test_an_estimate_that_flatters_does_not_become_gamma(monkeypatch, one_start):
     spoil(monkeypatch, "ctrlx_mu.synthesis.tuning.probes.Probes.level", lambda level: 0.9 * level)
     assert_proved(P, P.musyn(1, 1, K0=3.0))
 
 
-def test_a_tuning_that_loses_stability_unnoticed_returns_an_earlier_design(monkeypatch):
+def test_a_tuning_that_loses_stability_unnoticed_returns_an_earlier_design(monkeypatch, one_start):
     run = Descent.run
 
     def reversed_sign(self, *args):
@@ -87,7 +92,7 @@ def test_a_tuning_that_loses_stability_unnoticed_returns_an_earlier_design(monke
     assert design.K.D.item() > 1
 
 
-def test_without_a_proof_nothing_is_returned(monkeypatch):
+def test_without_a_proof_nothing_is_returned(monkeypatch, one_start):
     def fail(_):
         raise ctrlx.NumericalError("a worst case contradicts the proof")
 
@@ -132,7 +137,7 @@ TUNABLE = ctrlx.connect(PID, ctrlx.sumblk("e = r - u"), inputs="r", outputs="e")
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: M.musyn(1, 1), "blocks must say"),
+        (lambda: M.musyn(1, 1), "blocks must say.*use hinfsyn"),
         (lambda: P.musyn(1, 1, BLOCKS), "leave blocks out"),
         (lambda: M.musyn(1, 1, [[1, 1], [1, 1]]), "no block for performance"),
         (lambda: P.musyn(2, 1), "no performance output"),
@@ -142,6 +147,7 @@ TUNABLE = ctrlx.connect(PID, ctrlx.sumblk("e = r - u"), inputs="r", outputs="e")
         (lambda: P.musyn(1, 1, order=2, K0=1 / s), "give only one"),
         (lambda: P.musyn(1, 1, K0=np.eye(2)), "K0 must have 1 inputs"),
         (lambda: P.musyn(1, 1, K0=ctrlx.tunable_pid(dt=0.1)), "one time base"),
+        (lambda: P.musyn(1, 1, K0=M.hinfsyn(1, 1)), "K0=design.K"),
         (lambda: P.musyn(1, 1, tol=1), "tol must be"),
         (lambda: P.musyn(1, 1, time_limit=0), "time_limit"),
         (lambda: TUNABLE.musyn("e", "r"), "give it as K0"),

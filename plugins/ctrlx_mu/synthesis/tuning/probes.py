@@ -28,6 +28,8 @@ _SEEN = 0.6
 # An interval within `_NEAR_THE_TOP` of the highest bound, in the logarithm, is halved while its
 # middle bulges by more than `_FLAT`. A parabola's summit is then missed by a quarter of that.
 _NEAR_THE_TOP, _FLAT, _REFINEMENTS = 0.05, 2e-4, 3
+# Steps on the scalings, from those of another loop, and from those that a step has predicted.
+_FAR, _NEAR = 8, 3
 # The stand-in's poles are kept within these sizes, as z = -1 goes to infinity.
 _SAMPLED_RANGE = 1e-14, 1e6
 
@@ -36,10 +38,15 @@ def _sharp(poles: Array) -> Array:
     return np.asarray(poles[poles.imag * _SHARP > -poles.real])
 
 
-def covering(poles: Array, discrete: bool) -> Array:
-    """Frequencies over all these poles. Those of the sweep do not depend on where it begins."""
+def _sizes(poles: Array, discrete: bool) -> Array:
+    """The rates that a sweep must span. A sampled loop's goes on to the Nyquist frequency."""
     sizes = np.abs(poles) if len(poles) else np.ones(1)
-    sizes = np.clip(np.append(sizes, 1), *_SAMPLED_RANGE) if discrete else sizes
+    return np.clip(np.append(sizes, 1), *_SAMPLED_RANGE) if discrete else sizes
+
+
+def _covering(poles: Array, discrete: bool) -> Array:
+    """Frequencies over all these poles. Those of the sweep do not depend on where it begins."""
+    sizes = _sizes(poles, discrete)
     low, high = sizes.min() / _BEYOND, sizes.max() * _BEYOND
     steps = np.arange(*np.ceil(_PER_DECADE * np.log10([low[0], high[0]])))
     flanks = (_sharp(poles).imag[:, None] + _sharp(poles).real[:, None] * _FLANKS).ravel()
@@ -96,7 +103,7 @@ class Probes:
         extra: Sequence[Array] = (),
     ) -> None:
         self.discrete, self.scaler, self.power = loops.discrete, scaler, power
-        grids = [covering(poles, self.discrete) for poles in loops.poles]
+        grids = [_covering(poles, self.discrete) for poles in loops.poles]
         for i, more in enumerate(extra):
             grids[i] = distinct(np.append(grids[i], more))
         self.owners = np.repeat(np.arange(len(grids)), list(map(len, grids)))
@@ -120,11 +127,9 @@ class Probes:
         if len(after) == 0:
             return np.zeros(0, int)
         omega, m = np.sqrt(self.omega[after - 1] * self.omega[after]), T.shape[1]
-        found, start = (
-            loops.at(self.owners[after], omega),
-            self.scaler.between(T[after - 1], T[after]),
-        )
-        scalings, middle = self.scaler.settled(found[:, :m, :m], start, self.power, 10, np.inf)
+        found = loops.at(self.owners[after], omega)
+        start = self.scaler.between(T[after - 1], T[after])
+        scalings, middle = self.scaler.settled(found[:, :m, :m], start, self.power, _FAR, np.inf)
         bulges = middle > np.maximum(h[after - 1], h[after]) - _FLAT
         bulges &= middle > (h[after - 1] + h[after]) / 2 + _FLAT
         pairs = (self.owners, self.owners[after]), (self.omega, omega), (values, found)
@@ -146,7 +151,7 @@ class Probes:
         """Another iterate; None if a loop is unstable. T is given for a short step."""
         try:
             loops = self.first.loops.with_controller(controller.K, size, is_near=T is not None)
-            m, (T, steps) = self.first.T.shape[1], (self.first.T, 6) if T is None else (T, 3)
+            m, (T, steps) = self.first.T.shape[1], (self.first.T, _FAR) if T is None else (T, _NEAR)
             values = loops.at(self.owners, self.omega)
             T, h = self.scaler.settled(values[:, :m, :m], T, self.power, steps, _NEAR_THE_TOP)
         except LinAlgError:
@@ -156,12 +161,10 @@ class Probes:
     def resolve(self, at: Iterate) -> bool:
         """Whether all poles are still within the sweeps, and each sharp one is seen."""
         for owner, poles in enumerate(at.loops.poles):
-            omega, sharp, sizes = self.omega[self.owners == owner], _sharp(poles), np.abs(poles)
+            omega, sharp = self.omega[self.owners == owner], _sharp(poles)
             is_seen = np.abs(sharp.imag[:, None] - omega).min(axis=1) < -sharp.real * _SEEN
-            is_inside = (sizes > 2 * omega[1]) & (
-                np.minimum(sizes, _SAMPLED_RANGE[1] if self.discrete else np.inf) < omega[-2] / 2
-            )
-            if not (is_seen.all() and is_inside.all()):
+            sizes = _sizes(poles, self.discrete)
+            if not (is_seen.all() and 2 * omega[1] < sizes.min() <= sizes.max() < omega[-2] / 2):
                 return False
         return True
 

@@ -19,13 +19,15 @@ from ctrlx_mu.synthesis.tuning.scenarios import Scenarios
 
 # The bound is smoothed with the first power until a round gains less than `_SLOW`.
 POWERS, _SLOW = (100.0, 1000.0), 0.01
+# The steps of a round, and the rounds of a tuning.
 _STEPS, _MOST_ROUNDS = 6, 150
 # The tuning ends when this many rounds together have gained less than this share.
 _WINDOW, _STALLED = 3, 1e-3
 # It gives up a goal that this many more such windows would not reach.
 _HOPE = 4
-# After a round that ends this far above the best, the next starts from the best again.
-_ASTRAY = 1.1
+# After a round that ends this far above the best, the next starts from the best again, with so
+# many times the damping.
+_ASTRAY, _CAUTION = 1.1, 10.0
 # A round has not kept a promise below this share of the best level. So many of those are excused.
 _UNKEPT, _MOST_LESSONS = 0.995, 25
 # The scenarios stay this share inside the worst case, which may have a pole on the axis.
@@ -151,7 +153,7 @@ class Tuner:
                 return
             is_last &= found is not None and math.isclose(found.level, current.level, rel_tol=least)
             if found is None or found.level > _ASTRAY * best.level:
-                descent.damping *= 10
+                descent.damping *= _CAUTION
                 found = self.estimate(best.controller, best.level, power) or best
             best, current = min(best, found, key=lambda one: one.level), found
             yield best
@@ -177,4 +179,4 @@ def _has_stalled(levels: list[float], goal: float, least: float) -> bool:
     if len(levels) <= _WINDOW or not levels[-1]:
         return not levels[-1]
     gain = math.log(levels[-1 - _WINDOW] / levels[-1])
-    return gain < least or levels[-1] > goal * math.exp(min(_HOPE * gain, 50))
+    return gain < least or levels[-1] * math.exp(-_HOPE * gain) > goal
