@@ -70,7 +70,7 @@ def beside_dkpy(name, build):
         name,
         *theirs,
         *ours,
-        time_to_reach(min(level, max(claimed, design.gamma)), problem) / peer,
+        time_to_reach(claimed, problem) / peer,
     )
 
 
