@@ -31,7 +31,7 @@ _FLOOR, _ADDITIVE_FLOOR = 1e-4, 1e-8
 _REACH = 30.0
 # Its zeros have this damping at least, so that no notch hides between two frequencies. Its poles
 # have that or the plants' own, down to the second: a needle costs a fit little, and a design much.
-_BLUNT, _SHARPEST = 0.2, 1e-6
+_BLUNT, _SHARPEST = 0.1, 1e-6
 # A relative error below this is the rounding of two equal systems.
 _EQUAL = 1e-12
 

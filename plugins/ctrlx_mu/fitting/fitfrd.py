@@ -18,7 +18,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import balanced, product, static, total
 from ctrlx.systems import matrices_of
 from ctrlx_mu.fitting import vector_fit
-from ctrlx_mu.fitting.frequency_data import data_of, require_enough, sizes_beside
+from ctrlx_mu.fitting.frequency_data import FrequencyData, data_of, require_enough, sizes_beside
 from ctrlx_mu.fixed_order import Neighbours, moved, to_outputs
 
 MAX_ORDER = 100
@@ -27,6 +27,8 @@ _MOST_WORK = 2e10
 _RELOCATIONS, _MOST_EVALUATIONS, _POLISHES = 20, 25, 3
 # The matrices may add this share of the fit's residual, and this share of the data, by rounding.
 _LOSS, _NOISE = 1e-3, 1e-8
+# So many states may stay idle.
+_MOST_SPARE = 4
 # Relative weights level a gain down to this share of the highest.
 _DEEPEST = 1e-10
 
@@ -62,16 +64,35 @@ def fitfrd(
             f"a fit of order {order} to {given.values.size} numbers is too large; lower the order, "
             "or average neighbouring frequencies"
         )
-    kept = weights > 0
-    fit = _Fit(given.stand_in[kept], given.values[kept], weights[kept] / weights.max())
-    for candidate in fit.candidates(order):
-        with contextlib.suppress(LinAlgError):
-            system = given.system(candidate)
-            errors = (given.response_of(matrices_of(system)) - given.values)[kept]
-            allowed = (1 + _LOSS) * fit.residual(candidate) + _NOISE * fit.norm(fit.values)
-            if fit.norm(errors) <= allowed:
-                return system
-    raise NumericalError("no fit kept its accuracy in state space; lower the order")
+    data = given._replace(omega=given.omega[weights > 0], values=given.values[weights > 0])
+    fit = _Fit(data.warped, data.values, weights[weights > 0] / weights.max())
+    found: list[tuple[float, control.StateSpace]] = []
+    # A spare pole may settle on one sample at z = ±1, closer than matrices can hold. An idle state
+    # then takes its place.
+    for k in range(order, max(-1, order - _MOST_SPARE - 1), -1):
+        candidates = fit.candidates(vector_fit.first_poles(data.stand_in, k), k)
+        passed = [_checked(data, fit, _with_idle_states(G, order, data)) for G in candidates]
+        found += filter(None, passed)
+        if passed and passed[0]:
+            break
+    if not found:
+        raise NumericalError("no fit kept its accuracy in state space; lower the order")
+    return min(found, key=lambda pair: pair[0])[1]
+
+
+def _with_idle_states(G: Realization, order: int, data: FrequencyData) -> Realization:
+    idle = _mode(-np.median(data.stand_in) + 0j, np.zeros(len(G.D)), np.zeros(G.D.shape[1]))
+    return total(G, *[idle] * (order - G.order))
+
+
+def _checked(data: FrequencyData, fit: "_Fit", G: Realization) -> tuple[float, Any] | None:
+    """The user's system with its own residual, if that is the fit's."""
+    with contextlib.suppress(LinAlgError):
+        system = data.system(G)
+        residual = fit.norm(data.response_of(matrices_of(system)) - data.values)
+        if residual <= (1 + _LOSS) * fit.residual(G) + _NOISE * fit.norm(fit.values) < np.inf:
+            return residual, system
+    return None
 
 
 class _Fit:
@@ -87,24 +108,23 @@ class _Fit:
         size = self.norm(respond(G, 1j * self.omega) - self.values)
         return size if np.isfinite(size) else np.inf
 
-    def candidates(self, order: int) -> list[Realization]:
-        """Local minima of the residual, the best first."""
+    def candidates(self, first: Array, order: int) -> list[Realization]:
+        """Local minima of the residual and the fits on the way to them, the best first."""
         found = []
-        for start in self._starts(order):
+        for start in self._starts(first, order):
+            found.append(start)
             with contextlib.suppress(LinAlgError):
                 for _ in range(_POLISHES):
-                    start = min(start, self._polished(start), key=self.residual)
-            found.append(start)
+                    found.append(self._polished(found[-1]))
         return sorted(found, key=self.residual)
 
-    def _starts(self, order: int) -> Iterator[Realization]:
-        """Vector fits. Relative errors find the small modes, which the given weights then keep."""
+    def _starts(self, first: Array, order: int) -> Iterator[Realization]:
+        """Vector fits from the `first` poles. Relative errors find the small modes."""
         omega, columns = self.omega, self.values.reshape(len(self.omega), -1)
         sizes = np.linalg.norm(columns, axis=1)
         for weights in self.weights, 1 / (sizes + _DEEPEST * sizes.max() + 1e-150):
             with contextlib.suppress(LinAlgError):
-                poles = vector_fit.first_poles(omega, order)
-                poles = vector_fit.fitted_poles(poles, omega, columns, weights, _RELOCATIONS)
+                poles = vector_fit.fitted_poles(first, omega, columns, weights, _RELOCATIONS)
                 if weights is not self.weights and self.values.shape[1] == 1 and order:
                     yield self._as_a_chain(poles)
                 poles = vector_fit.fitted_poles(poles, omega, columns, self.weights, _RELOCATIONS)

@@ -66,7 +66,7 @@ def fitmagfrd(
     if given.values.shape[1:] != (1, 1):
         raise InputError("data must be SISO; fit each entry alone, as in data[0, 0]")
     sizes = np.abs(given.values[:, 0, 0])
-    weights = sizes_beside(given, weight, "weight", 1.0) * ~_is_zero(sizes)
+    weights = sizes_beside(given, weight, "weight", 1.0) * ~_is_zero(given.omega, sizes)
     require_enough(given, weights, 2 * order + 1, order)
     bounds = _bounds(given, lower, upper)
     u, y = np.log(given.stand_in), np.log(np.where(sizes, sizes, 1))
@@ -82,10 +82,11 @@ def fitmagfrd(
     raise NumericalError("rounding spoils the fit in state space; fit fewer decades of gain")
 
 
-def _is_zero(sizes: Array) -> Array:
+def _is_zero(omega: Array, sizes: Array) -> Array:
     """Where the data are 0 but for rounding, as at the Nyquist frequency after Tustin's method."""
-    beside = np.pad(sizes, 1, "reflect")
-    return np.asarray(sizes <= _ROUNDED_ZERO * np.minimum(beside[:-2], beside[2:]))
+    _, firsts, place = np.unique(omega, return_index=True, return_inverse=True)
+    beside = np.pad(np.maximum.reduceat(sizes, firsts), 1, "reflect")
+    return np.asarray(sizes <= _ROUNDED_ZERO * np.minimum(beside[:-2], beside[2:])[place])
 
 
 def _bounds(data: FrequencyData, lower: Any, upper: Any) -> tuple[Array, Array]:

@@ -31,11 +31,15 @@ class FrequencyData(NamedTuple):
     outputs: Names
 
     @property
+    def warped(self) -> Array:
+        """The frequencies of the bilinear image. That of the Nyquist frequency is about 1e16."""
+        return np.tan(np.minimum(self.omega * self.dt, np.pi) / 2) if self.dt else self.omega
+
+    @property
     def stand_in(self) -> Array:
-        """The frequencies of the bilinear image, which are all positive and finite."""
-        angles = self.omega * float(self.dt or 0)
-        omega = np.tan(np.minimum(angles, np.pi) / 2) if self.dt else self.omega
-        inner = omega[(omega > 0) & (angles < np.pi * (1 - _SAME))]
+        """The same for a logarithmic axis, with 0 and the Nyquist frequency brought nearer."""
+        omega = self.warped
+        inner = omega[(omega > 0) & (self.omega * float(self.dt or 0) < np.pi * (1 - _SAME))]
         low, high = (inner[0], inner[-1]) if len(inner) else (1.0, 1.0)
         return np.clip(omega, low / _AT_THE_ENDS, high * _AT_THE_ENDS)
 

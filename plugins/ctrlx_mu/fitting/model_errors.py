@@ -17,24 +17,25 @@ from ctrlx.numerics.statespace import balanced, diagonal, product, static, total
 
 # A part of the difference that no Δ explains is rounding below this share of the plant.
 _UNEXPLAINED = 1e-8
-# A root of a pencil beyond this factor of the fastest pole is a rounded infinity.
-_INFINITE = 1e6
 # A crossing may have been moved off the axis by this share of its size.
 _NEAR_AXIS = 0.1
-# A response is lost where rounding moves it by this share. That is tried at these factors.
-_NOISY, _OUTWARDS = 1e-6, np.geomspace(10, 1e9, 33)
+# A response is lost where rounding moves it by this share. That is tried at these factors beyond
+# the poles.
+_NOISY, _OUTWARDS = 1e-6, np.geomspace(10, 1e13, 49)
+# An error has settled when it changes by less than this share of its peak, from each to the next.
+_SETTLED = 0.01
 
 
 def zeros_of(G: Realization) -> Array:
-    """The finite zeros of a square system. Any other has none, as a rule."""
+    """Those of a square system, with some rounded infinities. Any other has none, as a rule."""
     if len(G.D) != G.D.shape[1] or not G.order:
         return np.zeros(0, complex)
     M = block([G[:2], G[2:]])
     require_finite(M)
     scale, E = balancing(M), np.diag(np.arange(len(M)) < G.order).astype(float)
     alpha, beta = eigvals(M * scale / scale[:, None], E, homogeneous_eigvals=True)
-    finite = np.abs(alpha) < _INFINITE * np.abs(G.A).max() * np.abs(beta)
-    return np.asarray(alpha[finite] / beta[finite])
+    zeros = alpha / beta
+    return np.asarray(zeros[np.isfinite(zeros)])
 
 
 def _rounding(G: Realization, points: Array) -> Array:
@@ -88,31 +89,46 @@ class ModelError:
         return eigenvalues(G.A), eigenvalues(nominal.A)
 
     @cached_property
-    def roots(self) -> Array:
-        """Where ‖E‖ may change quickly: the poles and the zeros of both systems."""
-        zeros, (low, high) = np.concatenate([*map(zeros_of, self._stand_ins)]), self.horizons
-        return np.concatenate([*self.poles, zeros[(np.abs(zeros) > low) & (np.abs(zeros) < high)]])
-
-    @cached_property
-    def horizons(self) -> tuple[float, float]:
-        """The frequencies, beyond the poles, between which rounding leaves the ratio its digits.
+    def _outwards(self) -> tuple[Array, Array]:
+        """Frequencies from the poles towards 0 and towards ∞, while the ratio keeps its digits.
 
         Full matrices hold a steep roll-off only as a cancellation, and have zeros where that ends.
         """
-        sizes = np.abs(
-            np.append(without_integrators(np.concatenate(self.poles)), [1] * self.frame.discrete)
-        )
-        if not (self.is_relative and len(sizes)):
-            return 0.0, math.inf
-        ends = []
-        for omega, default in (sizes.min() / _OUTWARDS, 0.0), (sizes.max() * _OUTWARDS, math.inf):
+        sizes = np.abs(without_integrators(np.concatenate(self.poles)))
+        sizes = np.append(sizes, 1) if self.frame.discrete or len(sizes) == 0 else sizes
+        ways = []
+        for omega in sizes.min() / _OUTWARDS, sizes.max() * _OUTWARDS:
             points = points_of(omega, self.frame.discrete)
             noise = _rounding(self.G, points) + _rounding(self.nominal, points)
             is_lost = noise > _NOISY * np.abs(refined_response(self.nominal, points)).max(axis=2)
+            is_lost = is_lost.any(axis=1) & self.is_relative
+            # Close to z = ±1, the point itself rounds.
+            is_lost |= self.frame.discrete & (np.minimum(omega, 1 / omega) < EPS / _NOISY)
             # A notch loses the digits too, but not for good.
-            lost = np.flatnonzero(np.logical_and.accumulate(is_lost.any(axis=1)[::-1])[::-1])
-            ends.append(float(omega[lost[0]]) if len(lost) else default)
-        return ends[0], ends[1]
+            ways.append(omega[: 1 + np.flatnonzero(np.append(True, ~is_lost))[-1]])
+        return ways[0], ways[1]
+
+    @property
+    def horizons(self) -> tuple[float, float]:
+        """The least and the greatest frequency at which the error is known."""
+        return float(self._outwards[0][-1]), float(self._outwards[1][-1])
+
+    @cached_property
+    def roots(self) -> Array:
+        """Where ‖E‖ changes: the poles, the zeros that matter, and where it settles on each side.
+
+        A zero may be far beyond the poles, as that of a hold is near z = -1. No size tells it from
+        a rounded infinity, but its effect does.
+        """
+        ends = []
+        for omega in self._outwards:
+            sizes = np.nan_to_num(self(omega), posinf=0)
+            moving = np.flatnonzero(np.abs(np.diff(sizes)) > _SETTLED * sizes.max())
+            ends.append(omega[moving[-1] + 1] if len(moving) else omega[0])
+        zeros = np.concatenate([*map(zeros_of, self._stand_ins)])
+        zeros = zeros[(np.abs(zeros) > ends[0]) & (np.abs(zeros) < ends[1])]
+        settled = [-ends[0] * _OUTWARDS[0], -ends[1] / _OUTWARDS[0]]
+        return np.concatenate([without_integrators(np.concatenate(self.poles)), zeros, settled])
 
     def crossings(self, W: Realization) -> Array:
         """Frequencies that include all at which ‖E‖ = |W|, for the stand-in's W.
@@ -126,7 +142,7 @@ class ModelError:
         X, Y = total(G, nominal.negated()), product(nominal, Y) if self.is_relative else Y
         both = product(static(np.tile(np.eye(p), 2)), diagonal(X, Y))
         # The outputs' units move no zero, but their squares would drown in the pencil's rounding.
-        points = (0.3 + 1j) * np.abs(np.append(self.roots[self.roots != 0], 1))
+        points = (0.3 + 1j) * np.abs(self.roots)
         sizes = np.nan_to_num(np.abs(refined_response(balanced(Y), points)), posinf=0)
         units = 1 / (np.median(sizes.max(axis=2), axis=0) + 1e-150)
         both = balanced(both.with_signal_gains(units, np.ones(both.D.shape[1])))

@@ -32,8 +32,8 @@ _SHARP, _FLANKS = 0.15, np.array([-2, -0.7, 0, 0.7, 2])
 _UNDAMPED = 1e-7
 # An error has no bound at a frequency if it grows this much, coming ten times closer.
 _GROWTH = 5.0
-# An error below this share of the largest one is rounding, however it grows.
-_NOISE = 1e-6
+# That counts only from this share of its peak. Rounding lets a small error grow near z = -1.
+_LARGE = 0.5
 # A local maximum this factor above a neighbour is one that the common sweep could miss.
 _PEAKED = 1.001
 
@@ -66,7 +66,8 @@ class PlantFamily:
         if isinstance(nominal, control.FrequencyResponseData):
             raise InputError("nominal must be a system; fitfrd makes one from frequency data")
         base = intake(nominal, "nominal", MAX_STATES, exact_integrators=True)
-        members = _members(systems, base.matrices.D.shape)
+        given = _listed(systems)
+        members = [_member(G, f"systems[{i}]", base.matrices.D.shape) for i, G in enumerate(given)]
         times = {f"systems[{i}]": _time_base(G) for i, G in enumerate(members)}
         dt = common_time_base({"nominal": _time_base(base), **times})
         base = Model(base.matrices, dt, base.inputs, base.outputs, base.states)
@@ -84,14 +85,9 @@ class PlantFamily:
         """The user's frequencies."""
         return 2 * np.arctan(omega) / self.nominal.period if self.nominal.discrete else omega
 
-    def roots(self, i: int) -> Array:
-        """Those that shape one system's error. A sampled one goes on to the Nyquist frequency."""
-        roots = without_integrators(self.modelled[i].roots)
-        return np.append(roots, [-1.0] * self.nominal.discrete)
-
     def far_grid(self, i: int, more: Array) -> Array:
         """Frequencies over all of one system's error, and over `more` roots."""
-        return self._in_sight(i, grid_for(np.append(self.roots(i), more), _FAR))
+        return self._in_sight(i, grid_for(np.append(self.modelled[i].roots, more), _FAR))
 
     def _in_sight(self, i: int, omega: Array) -> Array:
         low, high = self.modelled[i].horizons
@@ -109,20 +105,20 @@ class PlantFamily:
     @cached_property
     def span(self) -> tuple[float, float]:
         """The frequencies between which the weight should be tight."""
-        ends = [grid_for(self.roots(i), _FITTED)[[0, -1]] for i in self.modelled]
+        ends = [grid_for(self.modelled[i].roots, _FITTED)[[0, -1]] for i in self.modelled]
         ends += [omega[[0, -1]] for omega, _ in self.measured.values()]
         return float(np.min(ends)), float(np.max(ends))
 
     @cached_property
     def sharpest(self) -> float:
         """The least damping of a root or, for measurements, half their finest step."""
-        roots = np.concatenate([[-1.0], *map(self.roots, self.modelled)])
+        roots = np.concatenate([[-1.0], *(error.roots for error in self.modelled.values())])
         steps = [np.diff(np.log(omega)).min(initial=2) / 2 for omega, _ in self.measured.values()]
         return float(min([np.abs(roots.real / np.abs(roots)).min(), *steps]))
 
     def envelope(self, budget: Budget) -> tuple[Array, Array]:
         """Frequencies, and the largest error at each. Measured errors are joined by lines."""
-        roots = [self.roots(i) for i in self.modelled]
+        roots = [self.modelled[i].roots for i in self.modelled]
         own = [omega for omega, _ in self.measured.values()]
         sweep = grid_for(np.abs(np.concatenate(roots)), _FAR) if roots else np.zeros(0)
         omega = distinct(np.concatenate([sweep, *own]))
@@ -138,13 +134,14 @@ class PlantFamily:
         """Where one system's error has a local maximum. Refuses an error that no weight covers."""
         error, omega = self.modelled[i], self.far_grid(i, np.zeros(0))
         sizes = self._bounded(i, omega, error(omega))
-        roots = self.roots(i)
+        roots = self.modelled[i].roots
         axis = roots.imag[np.abs(roots.real) < _UNDAMPED * roots.imag]
         places = np.r_[0, np.inf, axis]
-        near = np.r_[omega[0], omega[-1], axis * (1 + 1e2 * _UNDAMPED)]
-        further = np.r_[omega[0] * 10, omega[-1] / 10, axis * (1 + 1e3 * _UNDAMPED)]
+        low, high = error.horizons
+        near = np.r_[low, high, axis * (1 + 1e2 * _UNDAMPED)]
+        further = np.r_[low * 10, high / 10, axis * (1 + 1e3 * _UNDAMPED)]
         close = error(near)
-        grows = (close > _GROWTH * error(further)) & (close > _NOISE * np.nanmax(sizes))
+        grows = (close > _GROWTH * error(further)) & (close > _LARGE * np.nanmax(sizes))
         self._bounded(i, places, np.where(grows, np.inf, 0))
         self._require_same_unstable_poles(i)
         require_time(budget, f"system {i}")
@@ -189,26 +186,27 @@ def require_time(budget: Budget, status: str) -> None:
         raise NumericalError("the time ran out before all systems were covered; raise time_limit")
 
 
-def _members(systems: Any, shape: tuple[int, ...]) -> list[Model | FrequencyData]:
+def _listed(systems: Any) -> list[Any]:
     if isinstance(systems, Uncertain):
         raise InputError("systems is uncertain; give some of its members, as in G.usample(50)")
     is_list = isinstance(systems, Iterable) and not isinstance(systems, control.LTI | str | dict)
     given = list(islice(systems, MAX_SYSTEMS + 1)) if is_list else [systems]
     if not 0 < len(given) <= MAX_SYSTEMS:
         raise InputError(f"systems must hold at least one system, and at most {MAX_SYSTEMS}")
-    members: list[Model | FrequencyData] = []
-    for i, G in enumerate(given):
-        if isinstance(G, control.FrequencyResponseData):
-            members.append(data := data_of(G, f"systems[{i}]"))
-            own = data.values.shape[1:]
-        else:
-            members.append(model := intake(G, f"systems[{i}]", MAX_STATES, exact_integrators=True))
-            own = model.matrices.D.shape
-        if own != shape:
-            raise InputError(
-                f"systems[{i}] is {own[0]}×{own[1]}, but nominal is {shape[0]}×{shape[1]}"
-            )
-    return members
+    return given
+
+
+def _member(G: Any, name: str, shape: tuple[int, ...]) -> Model | FrequencyData:
+    found: Model | FrequencyData
+    if isinstance(G, control.FrequencyResponseData):
+        found = data_of(G, name)
+        own = found.values.shape[1:]
+    else:
+        found = intake(G, name, MAX_STATES, exact_integrators=True)
+        own = found.matrices.D.shape
+    if own != shape:
+        raise InputError(f"{name} is {own[0]}×{own[1]}, but nominal is {shape[0]}×{shape[1]}")
+    return found
 
 
 def _time_base(G: Model | FrequencyData) -> tuple[Any, int]:

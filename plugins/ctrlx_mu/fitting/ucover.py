@@ -71,7 +71,7 @@ def ucover(
     kind : {"input", "output", "additive"}, optional
         The model is nominal (I + WΔ), (I + WΔ) nominal, or nominal + WΔ, with a full block Δ.
     name : str, optional
-        The name of Δ. By default it is "Delta_" and a checksum of the model, so that the blocks of
+        The name of Δ. By default it has a checksum of the model, so that the blocks of
         different covers are independent.
     time_limit, progress
         As for `wcgain`, but at the time limit it raises `NumericalError`.
@@ -81,8 +81,7 @@ def ucover(
     model : uncertain system
         With the nominal's time base and names.
     W : StateSpace
-        SISO, stable and minimum-phase. Of those that cover, it has the least mean fourth power of
-        the excess in decibels that was found.
+        SISO, stable and minimum-phase, and as close above the errors as was found.
 
     Raises
     ------

@@ -56,8 +56,8 @@ class MuInfo:
         The steps of D-K iteration, and the rounds of tuning.
     converged : bool
         False if the time limit or Ctrl-C ended the search.
-    history : tuple of (phase, order, level)
-        Each iteration with its estimate of γ, and each proof.
+    history : tuple
+        A triple (phase, order, level) for each iteration's estimate of γ, and for each proof.
     parameters : mapping or None
         Those of a structure K0, by name.
     """

@@ -80,8 +80,8 @@ class Progress:
         self.require_time()
 
     def require_time(self) -> None:
-        """End the search at the time limit."""
-        if self._budget.expired:
+        """End the search at the time limit, or a little later for the sake of a first design."""
+        if self._budget.expired and (self.record.designs or self._budget.elapsed > LEAST_SECONDS):
             raise OutOfTime
 
     def _count(self, phase: str, found: Estimate) -> None:

@@ -157,7 +157,9 @@ class Search:
         stride, failed = max(1, source.order // 3), set()
         while source.order and stride:
             goal, order = self._goal(tol), max(0, source.order - stride)
-            found = None if order in failed else next(self._truncations(source, order), None)
+            # An order that has failed from further off gets one more try from next to it.
+            is_open = stride == 1 or order not in failed
+            found = next(self._truncations(source, order), None) if is_open else None
             if found and (found := self.progress.towards(goal, found)).level <= goal:
                 yield (source := found)
             else:

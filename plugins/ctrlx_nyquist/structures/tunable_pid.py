@@ -106,7 +106,8 @@ def tunable_pid(
         lower,
         upper,
         ("ki" in gains) + ("kd" in gains),
-        dt,
+        # Its states are continuous ones, which a sampled plant must not adopt.
+        0 if dt is None and gains.keys() & {"ki", "kd"} else dt,
         gains,
         name=name,
     )

@@ -63,6 +63,14 @@ def test_a_noisy_matrix_is_fitted_at_least_as_well_as_by_the_truth(seed):
     assert 0.97 < np.linalg.norm(response(fit, omega) - noisy) / np.linalg.norm(noise) < 1
 
 
+def test_spare_poles_do_not_trip_over_data_at_the_ends_of_the_axis():
+    rng, omega = np.random.default_rng(0), np.linspace(0, np.pi / 0.03, 100)
+    exact = response((1 / (s + 1)).sample(0.03), omega).ravel()
+    noisy = exact * (1 + 0.02 * rng.normal(size=200).view(complex))
+    errors = response(ctrlx.fitfrd(ct.frd(noisy, omega, dt=0.03), 3), omega).ravel() - noisy
+    assert np.linalg.norm(errors) < np.linalg.norm(exact - noisy)
+
+
 def test_a_fit_of_too_low_an_order_is_the_least_squares():
     omega = np.geomspace(0.01, 100, 80)
     data = measured(1 / (s + 1) ** 3, omega)

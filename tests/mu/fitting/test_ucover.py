@@ -44,6 +44,23 @@ def test_motors_with_an_integrator_in_si_units(dt):
     assert model.dt == W.dt == dt
 
 
+@pytest.mark.parametrize("dt", [1e-2, 1e-4])
+def test_the_zero_of_a_hold_near_the_nyquist_frequency_is_seen(dt):
+    """A hold gives a/(s(s + a)) the gain a²dt³/24 at z = -1, so the error there is 1.2² - 1."""
+    *systems, nominal = (ct.ss(a / s / (s + a)).sample(dt) for a in (0.8, 1.2, 1))
+    assert ctrlx.ucover(systems, nominal, 0).W.D.item() == pytest.approx(0.44, rel=1e-3)
+
+
+def test_the_multiple_zero_of_tustins_method_is_not_taken_for_a_pole_of_the_error():
+    G, nominal = ((1 / (s + a) ** 3).sample(0.1, "tustin") for a in (0.9, 1))
+    assert ctrlx.ucover([G], nominal, 0).W.D.item() == pytest.approx(0.9**-3 - 1, rel=1e-3)
+
+
+def test_an_error_that_settles_far_beyond_the_poles_is_bounded():
+    G, nominal = ((s / zero + 1) / (s + 1) ** 2 for zero in (1e7, 1e8))
+    assert ctrlx.ucover([G], nominal, 0).W.D.item() == pytest.approx(9, rel=1e-3)
+
+
 def test_a_resonance_narrower_than_any_sweep_is_covered():
     systems = [(s**2 + 3e-4 * s + 49) / (s**2 + 1e-4 * s + 49) / (s + 1)]
     W = ctrlx.ucover(systems, 1 / (s + 1), 0).W

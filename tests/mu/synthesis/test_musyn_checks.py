@@ -43,6 +43,13 @@ def test_more_time_is_never_worse(monkeypatch):
         assert longer.info.history[: len(shorter.info.history) - 1] == shorter.info.history[:-1]
 
 
+def test_a_fixed_order_gets_a_first_design_however_short_the_limit(monkeypatch):
+    monkeypatch.setattr("ctrlx_mu.synthesis.progress.LEAST_SECONDS", 600)
+    monkeypatch.setattr("ctrlx_mu.synthesis.other_plugins.LEAST_SECONDS", 600)
+    with pytest.warns(ctrlx.CtrlxWarning, match="the time limit"):
+        assert_proved(P, P.musyn(1, 1, order=1, time_limit=1e-9))
+
+
 def interrupt(_):
     raise KeyboardInterrupt
 
@@ -148,6 +155,7 @@ TUNABLE = ctrlx.connect(PID, ctrlx.sumblk("e = r - u"), inputs="r", outputs="e")
         (lambda: P.musyn(1, 1, K0=np.eye(2)), "K0 must have 1 inputs"),
         (lambda: P.musyn(1, 1, K0=ctrlx.tunable_pid(dt=0.1)), "one time base"),
         (lambda: P.musyn(1, 1, K0=M.hinfsyn(1, 1)), "K0=design.K"),
+        (lambda: P.sample(0.01).musyn(1, 1, K0=ctrlx.tunable_pid(dt=None)), "one time base"),
         (lambda: P.musyn(1, 1, tol=1), "tol must be"),
         (lambda: P.musyn(1, 1, time_limit=0), "time_limit"),
         (lambda: TUNABLE.musyn("e", "r"), "give it as K0"),
