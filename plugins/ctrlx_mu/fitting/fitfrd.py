@@ -27,8 +27,8 @@ _MOST_WORK = 2e10
 _RELOCATIONS, _MOST_EVALUATIONS, _POLISHES = 20, 25, 3
 # The matrices may add this share of the fit's residual, and this share of the data, by rounding.
 _LOSS, _NOISE = 1e-3, 1e-8
-# So many states may stay idle.
-_MOST_SPARE = 4
+# So many states may stay idle, as long as the residual stays within this factor of the best fit's.
+_MOST_SPARE, _MOST_LOST = 4, 2.0
 # Relative weights level a gain down to this share of the highest.
 _DEEPEST = 1e-10
 
@@ -67,12 +67,15 @@ def fitfrd(
     data = given._replace(omega=given.omega[weights > 0], values=given.values[weights > 0])
     fit = _Fit(data.warped, data.values, weights[weights > 0] / weights.max())
     found: list[tuple[float, control.StateSpace]] = []
+    least = np.inf
     # A spare pole may settle on one sample at z = ±1, closer than matrices can hold. An idle state
     # then takes its place.
     for k in range(order, max(-1, order - _MOST_SPARE - 1), -1):
         candidates = fit.candidates(vector_fit.first_poles(data.stand_in, k), k)
         passed = [_checked(data, fit, _with_idle_states(G, order, data)) for G in candidates]
-        found += filter(None, passed)
+        least = min([least, *map(fit.residual, candidates)])
+        allowed = _MOST_LOST * least + _NOISE * fit.norm(fit.values)
+        found += [pair for pair in passed if pair and pair[0] <= allowed]
         if passed and passed[0]:
             break
     if not found:

@@ -32,8 +32,9 @@ _SHARP, _FLANKS = 0.15, np.array([-2, -0.7, 0, 0.7, 2])
 _UNDAMPED = 1e-7
 # An error has no bound at a frequency if it grows this much, coming ten times closer.
 _GROWTH = 5.0
-# That counts only from this share of its peak. Rounding lets a small error grow near z = -1.
-_LARGE = 0.5
+# That counts only from a share of its peak: a large one at the ends, as rounded coefficients let a
+# small error grow near z = -1, and a tiny one at an undamped root.
+_LARGE, _NOISE = 0.5, 1e-6
 # A local maximum this factor above a neighbour is one that the common sweep could miss.
 _PEAKED = 1.001
 
@@ -140,8 +141,8 @@ class PlantFamily:
         low, high = error.horizons
         near = np.r_[low, high, axis * (1 + 1e2 * _UNDAMPED)]
         further = np.r_[low * 10, high / 10, axis * (1 + 1e3 * _UNDAMPED)]
-        close = error(near)
-        grows = (close > _GROWTH * error(further)) & (close > _LARGE * np.nanmax(sizes))
+        close, shares = error(near), np.r_[_LARGE, _LARGE, [_NOISE] * len(axis)]
+        grows = (close > _GROWTH * error(further)) & (close > shares * np.nanmax(sizes))
         self._bounded(i, places, np.where(grows, np.inf, 0))
         self._require_same_unstable_poles(i)
         require_time(budget, f"system {i}")
