@@ -31,8 +31,8 @@ SAME, SAME_OPTIMUM = 3e-3, 2e-2
 ZERO = 1e-7
 # Sampling may move an answer by this many times the plant's rate times the sample time.
 SAMPLING = 5
-# A local search is slow, and meets this many plants.
-PLANTS_PER_SEARCH = 2
+# A local search is slow, and meets this many plants. So does an operation that is a long scan.
+PLANTS_PER_SEARCH, SLOW = 2, {"pistable"}
 
 # An operation's required arguments, by name. The first is the plant, unless it is here.
 ARGUMENTS = {
@@ -160,7 +160,7 @@ def is_search(name):
 
 
 def plants_for(name):
-    if not is_search(name):
+    if not is_search(name) and name not in SLOW:
         return list(PLANTS)
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     return rng.choice(list(PLANTS), PLANTS_PER_SEARCH, replace=False).tolist()

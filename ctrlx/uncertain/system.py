@@ -273,8 +273,7 @@ class UncertainSystem(Everyday):
         if nominal := {block.name: int(block.nominal) for block in self._lft.dynamic_blocks}:
             raise InputError(
                 f"{name} has the dynamic block {' and '.join(nominal)}, and {purpose} is for real "
-                f"parameters alone. Fix it with .usubs({nominal}), try systems from .usample(n), "
-                "or use musyn"
+                f"parameters alone. Fix it with .usubs({nominal}), or try systems from .usample(n)"
             )
 
     def widened(self, size: int) -> "UncertainSystem":

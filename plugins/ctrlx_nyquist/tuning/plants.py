@@ -120,7 +120,7 @@ class Plants:
 
 def _with_real_parameters(G: Uncertain, name: str) -> UncertainSystem:
     system = as_uncertain(G, name)
-    system.require_real(name, "tuning")
+    system.require_real(name, "tuning, unlike musyn,")
     return system
 
 
