@@ -11,13 +11,13 @@ Both factors are linear in the step, so poles move, meet and part without a sing
 import numpy as np
 
 from ctrlx.extending import Realization
-from ctrlx.numerics.frequency.resolvent import shifted_matrices
+from ctrlx.numerics.frequency.resolvent import BATCH_ENTRIES, shifted_matrices
 from ctrlx.numerics.linalg import Array
 
 
 def to_outputs(G: Realization, points: Array) -> Array:
     """[I, Φ] at each point."""
-    batches = np.array_split(points, 1 + len(points) * G.A.size // 2**21)
+    batches = np.array_split(points, 1 + len(points) * G.A.size // BATCH_ENTRIES)
     states = [np.linalg.solve(shifted_matrices(G.A.T, part), G.C.T[None]) for part in batches]
     one = np.broadcast_to(np.eye(len(G.D)), (len(points), len(G.D), len(G.D)))
     return np.concatenate([one, np.concatenate(states).swapaxes(1, 2)], axis=2)

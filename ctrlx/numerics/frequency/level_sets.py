@@ -59,8 +59,13 @@ def _pencil_roots(system: Realization) -> Array:
             [C, zeros((p, n)), D, -np.eye(p)],
         ]
     )
+    return finite_roots(M, 2 * n)
+
+
+def finite_roots(M: Array, order: int) -> Array:
+    """The finite s at which M - s·diag(I, 0) is singular, for an I of this order."""
     require_finite(M)
     scale = balancing(M)
-    E = np.diag(np.arange(len(M)) < 2 * n).astype(float)
+    E = np.diag(np.arange(len(M)) < order).astype(float)
     roots: Array = eigvals(M * scale / scale[:, None], E, check_finite=False)
     return roots[np.isfinite(roots)]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigvals
 
 from ctrlx.extending import Realization
 from ctrlx.numerics.bilinear import Frame, points_of
+from ctrlx.numerics.frequency.level_sets import finite_roots
 from ctrlx.numerics.frequency.resolvent import Resolvent, refined_response
 from ctrlx.numerics.frequency.response import largest_singular_values
-from ctrlx.numerics.linalg import EPS, Array, balancing, block, eigenvalues, require_finite
+from ctrlx.numerics.linalg import EPS, Array, block, eigenvalues
 from ctrlx.numerics.stability import without_integrators
 from ctrlx.numerics.statespace import balanced, diagonal, product, static, total
 
@@ -30,12 +30,7 @@ def zeros_of(G: Realization) -> Array:
     """Those of a square system, with some rounded infinities. Any other has none, as a rule."""
     if len(G.D) != G.D.shape[1] or not G.order:
         return np.zeros(0, complex)
-    M = block([G[:2], G[2:]])
-    require_finite(M)
-    scale, E = balancing(M), np.diag(np.arange(len(M)) < G.order).astype(float)
-    alpha, beta = eigvals(M * scale / scale[:, None], E, homogeneous_eigvals=True)
-    zeros = alpha / beta
-    return np.asarray(zeros[np.isfinite(zeros)])
+    return finite_roots(block([G[:2], G[2:]]), G.order)
 
 
 def _rounding(G: Realization, points: Array) -> Array:

@@ -1,7 +1,7 @@
 """The plants that `ucover` is given, and the largest of their errors at each frequency."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any, Self
@@ -71,7 +71,7 @@ class PlantFamily:
         members = [_member(G, f"systems[{i}]", base.matrices.D.shape) for i, G in enumerate(given)]
         times = {f"systems[{i}]": _time_base(G) for i, G in enumerate(members)}
         dt = common_time_base({"nominal": _time_base(base), **times})
-        base = Model(base.matrices, dt, base.inputs, base.outputs, base.states)
+        base = replace(base, dt=dt)
         modelled, measured = {}, {}
         for i, G in enumerate(members):
             if isinstance(G, Model):
@@ -88,9 +88,7 @@ class PlantFamily:
 
     def far_grid(self, i: int, more: Array) -> Array:
         """Frequencies over all of one system's error, and over `more` roots."""
-        return self._in_sight(i, grid_for(np.append(self.modelled[i].roots, more), _FAR))
-
-    def _in_sight(self, i: int, omega: Array) -> Array:
+        omega = grid_for(np.append(self.modelled[i].roots, more), _FAR)
         low, high = self.modelled[i].horizons
         return np.asarray(omega[(omega >= low) & (omega <= high)])
 

@@ -10,21 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
+from ctrlx.numerics.frequency.resolvent import BATCH_ENTRIES
 from ctrlx.numerics.linalg import Array, adjoint
 
 # Added to the second derivatives in d, to hold still the scalings that change nothing.
 _RIDGE = 1e-4
 # Singular values this close, relatively, are one in a divided difference.
 _TIE = 1e-7
-# The changes of a batch of matrices have about this many entries.
-_BATCH_ENTRIES = 2**21
 
 
 def in_batches(
     work: Callable[..., tuple[Array, ...]], entries: int, *stacks: Array
 ) -> tuple[Array, ...]:
     """`work` on parts of some stacks, if each matrix needs this many entries of memory."""
-    size = max(1, _BATCH_ENTRIES // max(1, entries))
+    size = max(1, BATCH_ENTRIES // max(1, entries))
     parts = [work(*(X[i : i + size] for X in stacks)) for i in range(0, len(stacks[0]), size)]
     return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))
 
