@@ -64,6 +64,14 @@ from ctrlx_mu.synthesis.musyn import musyn as musyn
 from ctrlx_nyquist.goals.envelope_goals import ImpulseGoal as ImpulseGoal
 from ctrlx_nyquist.goals.envelope_goals import StepGoal as StepGoal
 from ctrlx_nyquist.goals.gain_goal import GainGoal as GainGoal
+from ctrlx_nyquist.goals.loop_gain_goals import MaxLoopGainGoal as MaxLoopGainGoal
+from ctrlx_nyquist.goals.loop_gain_goals import MinLoopGainGoal as MinLoopGainGoal
+from ctrlx_nyquist.goals.loop_shape_goal import LoopShapeGoal as LoopShapeGoal
+from ctrlx_nyquist.goals.margins_goal import MarginsGoal as MarginsGoal
+from ctrlx_nyquist.goals.poles_goal import PolesGoal as PolesGoal
+from ctrlx_nyquist.goals.step_tracking_goal import StepTrackingGoal as StepTrackingGoal
+from ctrlx_nyquist.goals.tracking_goal import TrackingGoal as TrackingGoal
+from ctrlx_nyquist.goals.variance_goal import VarianceGoal as VarianceGoal
 from ctrlx_nyquist.poles.modified_nyquist import modified_nyquist as modified_nyquist
 from ctrlx_nyquist.poles.regions import Disk as Disk
 from ctrlx_nyquist.poles.regions import HalfPlane as HalfPlane

@@ -59,6 +59,13 @@ class DynamicBlock:
         )
         return close_loop(Plant.split(static(shape), m, p), delta)
 
+    def normalized(self, value: Realization) -> Realization:
+        """The inverse of `value`: δ = g/(1 + bg), with g = (value - nominal)/a."""
+        (a, b), (p, m) = self.shape_terms, self.size
+        g = value._replace(C=value.C / a, D=(value.D - self.nominal * np.eye(p, m)) / a)
+        shape = np.block([[np.zeros((p, m)), np.eye(p)], [np.eye(m), -b * np.eye(m, p)]])
+        return close_loop(Plant.split(static(shape), m, p), g)
+
     def __repr__(self) -> str:
         if self.is_margin:
             half = self.bound / 2

@@ -7,10 +7,9 @@ import numpy as np
 from timing import table
 
 import ctrlx
+import tuning
 from ctrlx.runtime.budget import Budget
 from ctrlx_nyquist.search.phases import Start
-from ctrlx_nyquist.tuning.formulation import problem_of
-from ctrlx_nyquist.tuning.plants import Plants
 
 COUNT = 60
 
@@ -22,8 +21,7 @@ def problems():
         A, B, C, K = (rng.normal(size=shape) for shape in ((8, 8), (8, 2), (2, 8), (2, 2)))
         A += 3 * B @ K @ C - (np.linalg.eigvals(A).real.max() + 0.01) * np.eye(8)
         K0 = ct.ss(-1, rng.normal(size=(1, 2)), rng.normal(size=(2, 1)), rng.normal(size=(2, 2)))
-        plants = Plants.of(ct.ss(A, B, C, 0), None, None, "G")
-        yield problem_of(plants, ctrlx.tunable(K0), (), (), ctrlx.HalfPlane(-0.005))
+        yield tuning.problem(ct.ss(A, B, C, 0), K0, region=ctrlx.HalfPlane(-0.005))
 
 
 def row(name, by_criterion, by_abscissa):

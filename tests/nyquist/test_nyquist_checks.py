@@ -1,5 +1,6 @@
 """Each check of the nyquist plugin is handed a slightly wrong answer, and must not let it out."""
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -60,7 +61,7 @@ def test_a_search_that_ends_just_outside_the_uncertain_range_is_not_feasible(mon
 def test_the_level_of_a_structured_design_is_measured_again(monkeypatch):
     P = LAGS.augw(1 / (s + 1), 0.5)
     true = P.hinfstruct(1, 1, order=0, starts=1).gamma
-    spoil(monkeypatch, "ctrlx_nyquist.goals.gain_measure.GainMeasure.worst", off(by=-SLIGHT))
+    spoil(monkeypatch, "ctrlx_nyquist.goals.gain_goal.GainMeasure.worst", off(by=-SLIGHT))
     assert P.hinfstruct(1, 1, order=0, starts=1).gamma == pytest.approx(true, rel=1e-6)
 
 
@@ -75,8 +76,16 @@ def test_a_locus_that_contradicts_the_poles_is_refused(monkeypatch):
 
 
 def test_a_cost_that_the_search_never_reached_is_not_called_converged():
-    G = 1 / (s * (s / 50 + 1)) + 1e-9 / (s**2 + 2e-7 * s + 1e-4)
-    with pytest.warns(ctrlx.CtrlxWarning, match="not minimized, as the pole at s = .* ± 0.01j"):
-        design = G.tune(10, minimize=GainGoal("S", band=(1, 5)), subject_to=GainGoal("S", 2))
+    # T = k/(s + 1 + k), so only k = 3 meets both constraints.
+    limits = [GainGoal("T", 0.75), GainGoal("S", 0.25, (0, 0))]
+    with pytest.warns(ctrlx.CtrlxWarning, match="not minimized, as a goal is at its very limit"):
+        design = (1 / (s + 1)).tune(1, minimize=GainGoal("KS"), subject_to=limits)
     assert design.feasible
     assert not design.converged
+
+
+def test_a_slow_pole_that_nothing_moves_does_not_hold_the_search_up():
+    G = ct.ss(1 / (s * (s / 50 + 1)))
+    hidden = G + ct.ss([[-1e-7, 0.01], [-0.01, -1e-7]], [[0], [0]], [[1, 0]], 0)
+    goals = {"minimize": GainGoal("S", band=(1, 5)), "subject_to": GainGoal("S", 2), "starts": 1}
+    assert hidden.tune(10, **goals).cost == pytest.approx(G.tune(10, **goals).cost, rel=1e-4)

@@ -33,7 +33,11 @@ def crossings(system: Realization, level: float) -> Array:
     root = np.sqrt(level)
     unit = Realization(A, B / root, C / root, D / level)
     well_posed = abs(1 - spectral_norm(unit.D)) > _NEAR_FEEDTHROUGH
-    roots = eigenvalues(_hamiltonian(unit)) if well_posed else _pencil_roots(unit)
+    return near_axis(eigenvalues(_hamiltonian(unit)) if well_posed else _pencil_roots(unit))
+
+
+def near_axis(roots: Array) -> Array:
+    """The frequencies of the roots that rounding may have moved off the imaginary axis."""
     near = np.abs(roots.real) <= _NEAR_AXIS * np.abs(roots) + _ROOT_ROUNDING * largest(roots)
     return np.unique(np.abs(roots[near].imag))
 

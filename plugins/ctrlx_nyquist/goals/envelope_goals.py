@@ -10,24 +10,26 @@ from numpy.typing import ArrayLike
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, largest
 from ctrlx.pickling import stored
-from ctrlx_nyquist.goals.goal import Goal
+from ctrlx_nyquist.goals.goal import ChannelGoal, Signals
+from ctrlx_nyquist.measures.envelope_measure import EnvelopeMeasure
+from ctrlx_nyquist.measures.measure import Measure
 
 Envelope = Sequence[Sequence[float]]
 
 
 @stored("ctrlx_nyquist.StepGoal")
 @dataclass(frozen=True, eq=False)
-class StepGoal(Goal):
+class StepGoal(ChannelGoal):
     """Every output of a channel stays inside an envelope after a step.
 
     Its ratio is 1 plus the largest excess over the envelope, as a share of the largest level.
 
     Parameters
     ----------
-    channel : {"S", "T", "KS", "SG", "zw"}
-        As for `GainGoal`, and so are `outputs` and `inputs`.
+    channel : {"S", "T", "KS", "SG", "zw"}, optional
+        As for `GainGoal`, and so are `outputs`, `inputs` and `opening`.
     lower, upper : list of (start, end, level), or None
         The envelope's two sides, with times in seconds. An end may be inf.
     direction : array_like, optional
@@ -55,18 +57,28 @@ class StepGoal(Goal):
                 raise InputError(f"lower is above upper somewhere from t={start:g} to {end:g}")
 
     @property
-    def label(self) -> str:
-        return f"step of {super().label}"
+    def subject(self) -> str:
+        return f"step of {super().subject}"
+
+    def measure(self, signals: Signals) -> Measure:
+        channel = self._channel(signals)
+        lower, upper = pieces_of(self.lower, "lower"), pieces_of(self.upper, "upper")
+        sides, signs = np.vstack([lower, upper]), np.repeat([-1, 1], [len(lower), len(upper)])
+        gains = signs / (largest(sides[:, 2]) or 1.0)
+        pieces = np.column_stack([sides[:, :2], 1 - gains * sides[:, 2], gains])
+        direction = np.ones(len(channel.columns)) if self.direction is None else self.direction
+        mix = arguments.shaped_matrix(direction, "direction", (len(channel.columns), 1))
+        return EnvelopeMeasure(self.label, channel, signals.period, pieces, mix, is_step=True)
 
 
 @stored("ctrlx_nyquist.ImpulseGoal")
 @dataclass(frozen=True, eq=False)
-class ImpulseGoal(Goal):
+class ImpulseGoal(ChannelGoal):
     """The largest singular value of a channel's impulse response stays below a bound.
 
-    `channel`, `outputs` and `inputs` are as for `GainGoal`. `bound` is a number, or a list of
-    (start, end, level). The response is python-control's: without the impulse that a continuous
-    feedthrough passes on, and in discrete time for a pulse of area 1.
+    `channel`, `outputs`, `inputs` and `opening` are as for `GainGoal`. `bound` is a number, or a
+    list of (start, end, level). The response is python-control's: without the impulse that a
+    continuous feedthrough passes on, and in discrete time for a pulse of area 1.
 
     Examples
     --------
@@ -84,8 +96,14 @@ class ImpulseGoal(Goal):
             raise InputError("bound must have at least one level, and all of them positive")
 
     @property
-    def label(self) -> str:
-        return f"impulse of {super().label}"
+    def subject(self) -> str:
+        return f"impulse of {super().subject}"
+
+    def measure(self, signals: Signals) -> Measure:
+        channel, bound = self._channel(signals), pieces_of(self.bound, "bound")
+        pieces = np.column_stack([bound[:, :2], 0 * bound[:, 2], 1 / bound[:, 2]])
+        mixes = np.eye(len(channel.columns)) / (signals.period or 1)
+        return EnvelopeMeasure(self.label, channel, signals.period, pieces, mixes, is_step=False)
 
 
 def pieces_of(envelope: Any, name: str) -> Array:

@@ -5,85 +5,119 @@ integrators. With a spare input v added to Θ's output, and Θ's input ỹ broug
 changes the loop by T_zv dΘ T_ỹw.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Plant, Realization
-from ctrlx.numerics.linalg import Array, block, solve
+from ctrlx.numerics.linalg import Array, block, eigenvalues, solve
 from ctrlx.numerics.stability import margins
+from ctrlx.numerics.statespace import balanced, close_loop
 from ctrlx_nyquist.loop.eigenmodes import Modes
 
 # An eigenvalue of I - Θ D22 this small leaves the loop with half its digits.
 _ILL_POSED = 1e-8
 
 
-def unity_plant(G: Realization) -> Plant:
-    """The negative unity loop, from (r, a disturbance of u) to (e, y, u)."""
-    A, B, C, D = G
-    (p, m), n = D.shape, len(A)
-    y = np.hstack([np.zeros((p, p)), D])
-    e = np.eye(p, p + m) - y
-    B1, C1 = np.hstack([np.zeros((n, p)), B]), np.vstack([-C, C, np.zeros((m, n))])
-    D11, D12 = np.vstack([e, y, np.zeros((m, p + m))]), np.vstack([-D, D, np.eye(m)])
-    return Plant(A, B1, B, C1, -C, D11, D12, e, -D)
+class Channel(NamedTuple):
+    """Some outputs z and inputs w of one of the views. View 0 has every loop closed."""
+
+    view: int
+    rows: Array
+    columns: Array
+
+    def of(self, loop: Realization) -> Realization:
+        """Its part of that view's closed loop."""
+        return loop.part(self.rows, self.columns)
 
 
-class Scenario:
-    """One generalized plant, made ready for controllers of one order."""
+class View:
+    """A generalized plant, made ready for controllers of one order.
 
-    def __init__(self, plant: Plant, order: int, discrete: bool) -> None:
+    `seen` marks the controller's states that count. The view `is_whole` if every loop is closed.
+    Any other must be stable too, unless it `is_loop_gain`.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        seen: Array,
+        discrete: bool,
+        is_whole: bool = True,
+        is_loop_gain: bool = False,
+    ) -> None:
         self.plant, self.discrete = plant, discrete
+        self.is_whole, self.is_loop_gain = is_whole, is_loop_gain
         A, B, C, D = plant.whole()
         self.nz, self.nw = plant.D11.shape
-        self.n = len(A) + order
+        self._kept, self._has_feedthrough = np.flatnonzero(seen), bool(plant.D22.any())
+        self.n, order = len(A) + len(self._kept), len(seen)
         # The matrix [A, B; C, D], with the integrators among both the states and the ports.
         spread = [np.r_[: len(A), self.n : self.n + size] for size in D.shape]
         self._whole = np.zeros((self.n + len(C) + order, self.n + B.shape[1] + order))
         self._whole[np.ix_(*spread)] = block([[A, B], [C, D]])
-        own = np.arange(order)
-        self._whole[len(A) + own, self.n + B.shape[1] + own] = 1
-        self._whole[self.n + len(C) + own, len(A) + own] = 1
+        own = np.arange(len(A), self.n)
+        self._whole[own, self.n + B.shape[1] + self._kept] = 1
+        self._whole[self.n + len(C) + self._kept, own] = 1
 
     def closed(self, theta: Array) -> Realization:
         """From (w, v) to (z, ỹ). Raises `LinAlgError` if the loop is not well posed."""
         n, into, out_of = self.n, self.n + self.nw, self.n + self.nz
         whole, gain = self._whole, theta
-        if self.plant.D22.any():
+        if self._has_feedthrough:
             loop = np.eye(len(theta)) - theta @ whole[out_of:, into:]
-            if np.abs(np.linalg.eigvals(loop)).min() < _ILL_POSED:
+            if np.abs(eigenvalues(loop)).min() < _ILL_POSED:
                 raise LinAlgError("the loop is not well posed")
             gain = solve(loop, theta)
         whole = whole + whole[:, into:] @ gain @ whole[out_of:]
         return Realization(whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:])
 
+    def seen_of(self, K: Realization) -> Realization:
+        """A controller without the states that do not count."""
+        kept = self._kept
+        return Realization(K.A[np.ix_(kept, kept)], K.B[kept], K.C[:, kept], K.D)
+
+    def checked_with(self, K: Realization) -> Realization:
+        """From w to z, closed by the core and not as the search does it."""
+        return balanced(close_loop(self.plant, self.seen_of(K)))
+
 
 class ClosedLoop(Modes):
-    """A scenario under one controller. A derivative has one axis for the points, then Θ's two."""
+    """A view under one controller. A derivative has one axis for the points, then Θ's two."""
 
-    def __init__(self, scenario: Scenario, theta: Array) -> None:
-        super().__init__(scenario.closed(theta))
-        self.discrete = scenario.discrete
-        self.v, self.y = np.s_[scenario.nw :], np.s_[scenario.nz :]
+    def __init__(self, view: View, theta: Array) -> None:
+        super().__init__(view.closed(theta))
+        self.view, self.discrete = view, view.discrete
+        self.v, self.y = np.s_[view.nw :], np.s_[view.nz :]
 
     @property
     def is_stable(self) -> bool:
         """Whether every pole is."""
         return bool((margins(self.poles, self.discrete) > 0).all())
 
-    def response(self, points: Array, rows: Array | slice, columns: Array | slice) -> Array:
-        """The loop between some ports, at each point."""
-        return np.asarray(
-            self.dynamic_part(points, rows, columns) + self.system.D[rows][:, columns]
+    def around(self, points: Array, channel: Channel) -> tuple[Array, Array, Array]:
+        """At each point: the channel's response T_zw, and T_zv and T_ỹw."""
+        values = self.dynamic_part(points, np.s_[:], np.s_[:]) + self.system.D
+        outputs = values[:, channel.rows]
+        return (
+            outputs[:, :, channel.columns],
+            outputs[:, :, self.v],
+            values[:, self.y, channel.columns],
         )
 
-    def singular_slopes(self, points: Array, rows: Array, columns: Array, which: Array) -> Array:
-        """The derivative of the singular value number `which` at each point: Re u* dT v."""
-        values = self.response(points, np.s_[:], np.s_[:])
-        U, _, Vh = np.linalg.svd(values[:, rows][:, :, columns], full_matrices=False)
-        each = np.arange(len(points))
-        left = U[each, None, :, which].conj() @ values[:, rows, self.v]
-        right = values[:, self.y][:, :, columns] @ Vh[each, which, :, None].conj()
-        return np.asarray((left.transpose(0, 2, 1) * right.transpose(0, 2, 1)).real)
+    def response_slopes(self, by_response: Array, left: Array, right: Array) -> Array:
+        """The derivative of what changes by Re tr(G* dT_zw), for G in `by_response`."""
+        return np.asarray(
+            (left.transpose(0, 2, 1) @ by_response.conj() @ right.transpose(0, 2, 1)).real
+        )
+
+    def matrix_slopes(self, channel: Channel, by_matrices: Realization) -> Array:
+        """The derivative of a number whose derivatives by the channel's A, B, C and D are given."""
+        _, B, C, D = self.system
+        left = np.vstack([B[:, self.v], D[channel.rows, self.v]])
+        right = np.hstack([C[self.y], D[self.y, channel.columns]])
+        return np.asarray(left.T @ block([by_matrices[:2], by_matrices[2:]]) @ right.T)
 
     def characteristic_slopes(self, points: Array) -> Array:
         """The derivative of log χ at each point: equation 4.5, with the minus that it lacks."""

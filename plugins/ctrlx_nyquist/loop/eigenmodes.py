@@ -1,12 +1,14 @@
 """A matrix's characteristic polynomial and resolvent, by Polak and Wu's algorithm 4.1."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import hessenberg
 
 from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.response import respond
-from ctrlx.numerics.linalg import Array, balancing, require_finite
+from ctrlx.numerics.linalg import EPS, Array, balancing, require_finite
 
 # Beyond this condition of an eigenvalue, a sum over the modes loses more than the search can spare.
 _WORST_CONDITION = 1e7
@@ -23,7 +25,7 @@ class Modes:
         try:
             inverse = np.linalg.inv(vectors)
         except LinAlgError:
-            inverse = np.linalg.pinv(vectors) / np.finfo(float).eps
+            inverse = np.linalg.pinv(vectors) / EPS
         # The columns have length 1, so this is the largest condition number of an eigenvalue.
         self.is_diagonal = bool(np.abs(inverse).max(initial=0) < _WORST_CONDITION)
         self.left, self.right = C @ vectors, inverse @ B
@@ -35,6 +37,16 @@ class Modes:
             return np.asarray((self.left[rows] * weights[:, None]) @ self.right[:, columns])
         part = self.system.part(rows, columns)
         return respond(part._replace(D=0 * part.D), points)
+
+    def responder(self, rows: Array, columns: Array) -> Callable[[Array], Array]:
+        """The response between some ports as a function, which is quick for many points."""
+        if not self.is_diagonal:
+            part = self.system.part(rows, columns)
+            return lambda points: respond(part, points)
+        poles, D = self.poles, self.system.D[rows][:, columns]
+        residues = self.left[rows].T[:, :, None] * self.right[:, None, columns]
+        residues = residues.reshape(len(poles), D.size)
+        return lambda points: ((1 / (points[:, None] - poles)) @ residues).reshape(-1, *D.shape) + D
 
     def log_characteristic(self, points: Array) -> Array:
         """log det(sI - A) at each point. The determinant itself overflows at high order."""

@@ -9,15 +9,18 @@ from numpy.linalg import LinAlgError
 from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array, eigenvalues
 from ctrlx.numerics.stability import is_stable
-from ctrlx.numerics.statespace import balanced, close_loop, unpacked
+from ctrlx.numerics.statespace import unpacked
 from ctrlx_nyquist.search.problem import MET, Problem
 
 
 class Assessment(NamedTuple):
-    """For each goal, costs first, and each scenario: the worst ratio and where. And the poles."""
+    """For each goal, costs first, and each scenario: the worst ratio and where.
+
+    `loops` has each scenario's views, closed.
+    """
 
     K: Realization
-    loops: list[Realization]
+    loops: list[list[Realization]]
     ratios: Array
     where: Array
     worst_pole: complex
@@ -42,18 +45,19 @@ class Assessment(NamedTuple):
 
 def assess(problem: Problem, x: Array) -> Assessment | None:
     """Measure everything; None if some loop is not stable."""
-    goals = problem.costs + problem.constraints
     try:
         K = unpacked(problem.structure.theta(x), problem.structure.order)
-        loops = [balanced(close_loop(scenario.plant, K)) for scenario in problem.scenarios]
-        if not all(is_stable(loop.A, problem.scenarios[0].discrete) for loop in loops):
-            return None
-        found = np.array([[goal.worst(loop) for loop in loops] for goal in goals]).reshape(
-            len(goals), len(loops), 2
-        )
+        loops = [[view.checked_with(K) for view in views] for views in problem.scenarios]
+        for closed in loops:
+            for view, loop in zip(problem.scenarios[0], closed, strict=True):
+                if not (view.is_loop_gain or is_stable(loop.A, view.discrete)):
+                    return None
+        found = np.array(
+            [[goal.worst(goal.system_in(closed)) for closed in loops] for goal in problem.goals]
+        ).reshape(len(problem.goals), len(loops), 2)
     except LinAlgError:
         return None
-    poles = np.concatenate([eigenvalues(loop.A) for loop in loops])
+    poles = np.concatenate([eigenvalues(closed[0].A) for closed in loops])
     excess = problem.region.excess(poles)
     worst = complex(poles[excess.argmax()]) if len(poles) else complex(math.nan)
     return Assessment(

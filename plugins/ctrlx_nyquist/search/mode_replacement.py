@@ -14,6 +14,7 @@ from ctrlx.numerics.minimal.realization import modal_form
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import balanced, packed, total, unpacked
 from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.structures.joint import Joint
 from ctrlx_nyquist.structures.tunable import Masked
 
 # A new mode starts with this share of the controller's gain, so that the loop stays as it was.
@@ -28,6 +29,8 @@ _VIOLATION_WEIGHT = 3
 def revivals(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
     """Points near `x` in behaviour, with up to two states replaced, if the structure allows."""
     structure = problem.structure
+    if isinstance(structure, Joint) and len(structure.uses) == 1:
+        structure = structure.members[0].structure
     if not isinstance(structure, Masked) or not structure.has_free_states:
         return []
     try:
@@ -38,23 +41,22 @@ def revivals(problem: Problem, x: Array, count: int, rng: np.random.Generator) -
         ]
     except LinAlgError:
         return []
-    discrete, found = problem.scenarios[0].discrete, []
+    discrete, found = problem.discrete, []
     for rest, rate in zip(cycle(rests), _rates(problem, x, count, rng)):
         mode = _new_mode(rest, K.order - rest.order, rate, discrete, rng)
         found.append(_parameters(structure, total(rest, mode)))
-    return [np.clip(point, structure.lower, structure.upper) for point in found]
+    return [np.clip(point, problem.space.lower, problem.space.upper) for point in found]
 
 
 def _rates(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[float]:
     """Half are where the cost peaks, and the rest spread over the closed loop's middle poles."""
-    loops, discrete = problem.loops(x) or [], problem.scenarios[0].discrete
+    loops, discrete = problem.loops(x) or [], problem.discrete
     poles = np.concatenate([loop.poles for loop in loops])
     rates = np.abs(as_continuous(poles, discrete))
     least, low, high = np.log(np.percentile(rates, [0, 15, 70])) if len(rates) else (0.0,) * 3
     places = low + (rng.permutation(count) + rng.random(count)) / count * (high - low)
-    peaks = [
-        goal.peaks(loop, 0.0) for goal in problem.costs if goal.unit == "rad/s" for loop in loops
-    ]
+    goals = [goal for goal in problem.costs if goal.unit == "rad/s" and goal.channel.view == 0]
+    peaks = [goal.peaks(loop, 0.0) for goal in goals for loop in loops if loop.view.is_whole]
     top = max((found.ratios.max(initial=0) for found in peaks), default=0)
     active = [
         w for found in peaks for w in found.where[found.ratios > 0.95 * top] if least < w < high
@@ -77,7 +79,7 @@ def _reductions(problem: Problem, structure: Masked, K: Realization) -> list[Rea
     options = []
     for first, size in _modes(K.A):
         if structure.order - K.order + size <= 2:
-            for smaller in _removed(K, first, size, problem.scenarios[0].discrete):
+            for smaller in _removed(K, first, size, problem.discrete):
                 x = _parameters(structure, smaller)
                 if point := problem.goal_point(x, problem.costs, problem.constraints):
                     options.append((point.cost + _VIOLATION_WEIGHT * point.violation, smaller))

@@ -44,7 +44,7 @@ class Search:
     budget: Budget
 
     @classmethod
-    def of(cls, starts: Any, tol: Any, rng: Any, n_jobs: Any, budget: Budget) -> "Search":
+    def of(cls, budget: Budget, starts: Any, tol: Any, rng: Any, n_jobs: Any) -> "Search":
         """Validate the user's options."""
         count = arguments.count(starts, "starts", 1)
         arguments.within_limit(count, _MOST_STARTS, "the search", "starts")

@@ -7,8 +7,8 @@ roots in the region too. Unlike the roots, χ/D is a smooth function of the cont
 import numpy as np
 
 from ctrlx.numerics.linalg import Array
-from ctrlx_nyquist.goals.local_maxima import summits
 from ctrlx_nyquist.loop.closed_loop import ClosedLoop
+from ctrlx_nyquist.measures.local_maxima import summits
 from ctrlx_nyquist.poles.modified_nyquist import locus
 from ctrlx_nyquist.search.problem import Pieces, Problem
 from ctrlx_nyquist.search.sqp import Point, Space
@@ -25,18 +25,24 @@ class Criterion:
 
     def __init__(self, problem: Problem, x: Array, loops: list[ClosedLoop]) -> None:
         self._problem, self._size = problem, len(x)
-        region, roots = problem.region, []
-        for loop in loops:
+        self._regions, roots = [problem.region_of(loop.view) for loop in loops], []
+        for loop, region in zip(loops, self._regions, strict=True):
             poles = loop.poles[loop.poles.imag >= 0]
-            roots.append(
-                region.moved_inside(poles, np.maximum(region.excess(poles), 0.1 * problem.rate))
-            )
+            depths = np.maximum(region.excess(poles), 0.1 * problem.rate)
+            roots.append(region.moved_inside(poles, depths) if len(poles) else poles)
         self._owners = np.repeat(np.arange(len(loops)), [len(own) for own in roots])
         first = np.concatenate(roots)
-        self._is_pair, self._depths = first.imag > 0, -region.excess(first)
-        self._depths = np.minimum(self._depths, 0.1 * problem.rate) / 2
+        rooms = -np.concatenate(
+            [x.excess(own) for x, own in zip(self._regions, roots, strict=True)]
+        )
+        self._is_pair, self._depths = first.imag > 0, np.minimum(rooms, 0.1 * problem.rate) / 2
+        self._walls = [
+            (part, np.flatnonzero(self._owners == i))
+            for i, region in enumerate(self._regions)
+            for part in region.parts
+        ]
         self.start = np.concatenate([x, first.real, first.imag])
-        sizes = np.tile(np.abs(region.excess(first)) + 0.1 * np.abs(first.imag), 2)
+        sizes = np.tile(np.abs(rooms) + 0.1 * np.abs(first.imag), 2)
         free = np.append(np.full(len(first), np.inf), np.where(self._is_pair, np.inf, 0))
         lower, upper, scale = problem.space
         self.space = Space(np.append(lower, -free), np.append(upper, free), np.append(scale, sizes))
@@ -50,19 +56,17 @@ class Criterion:
     def point(self, variables: Array) -> Point | None:
         """The cost is -Re χ/D at its dips, and the constraints keep D's roots in the region."""
         x, (real, imaginary) = variables[: self._size], variables[self._size :].reshape(2, -1)
-        roots, loops, region = real + 1j * imaginary, self._problem.loops(x), self._problem.region
-        if loops is None or (region.excess(roots) >= 0).any():
+        roots, loops, walls = real + 1j * imaginary, self._problem.loops(x), self._walls
+        kept = np.concatenate([x.excess(roots[own]) / self._depths[own] + 1 for x, own in walls])
+        if loops is None or (kept >= 1).any():
             return None
         dips = [self._dips(loop, roots, self._owners == i) for i, loop in enumerate(loops)]
         costs = self._problem.point(x, [pieces for pieces, _ in dips], [])
         if costs is None:
             return None
-        kept = np.concatenate([part.excess(roots) / self._depths + 1 for part in region.parts])
 
         def differentiate() -> tuple[Array, Array]:
-            normals = np.vstack(
-                [np.diag(part.normal(roots) / self._depths) for part in region.parts]
-            )
+            normals = np.vstack([np.diag(x.normal(roots) / self._depths)[own] for x, own in walls])
             by_roots = np.vstack([*(slopes for _, slopes in dips), normals])
             by_x = np.vstack([costs.derivatives[0], np.zeros((len(kept), self._size))])
             return np.hstack([by_x, by_roots.real, by_roots.imag]), np.zeros((0, len(variables)))
@@ -81,7 +85,7 @@ class Criterion:
         """The pieces of one loop, and their gradients by the roots as complex numbers."""
         pairs = own & self._is_pair
         every = np.append(roots[own], roots[pairs].conj())
-        points = self._problem.region.boundary(np.append(every, loop.poles))
+        points = self._problem.region_of(loop.view).boundary(np.append(every, loop.poles))
         ratios = locus(loop, every, points)
         at = summits(-ratios.real, -np.inf, _MOST_DIPS)
         points, ratios = points[at], ratios[at]

@@ -44,8 +44,5 @@ def solve(problem: Problem, x: Array, search: Search, starts: int | None = None)
 
 def _watching(problem: Problem, checked: Assessment) -> Problem:
     places = np.take_along_axis(checked.where, checked.ratios.argmax(axis=1)[:, None], axis=1)[:, 0]
-    goals = tuple(
-        goal.watching(where)
-        for goal, where in zip(problem.costs + problem.constraints, places, strict=True)
-    )
+    goals = tuple(goal.watching(where) for goal, where in zip(problem.goals, places, strict=True))
     return replace(problem, costs=goals[: checked.costs], constraints=goals[checked.costs :])

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
 from ctrlx.extending import Budget, single_threaded
 from ctrlx.numerics.linalg import Array
-from ctrlx.pickling import stored
+from ctrlx_nyquist.search.history import Step
 from ctrlx_nyquist.search.nyquist_criterion import Criterion
-from ctrlx_nyquist.search.problem import SLACK, Problem
+from ctrlx_nyquist.search.problem import DEPTH, SLACK, Problem
 from ctrlx_nyquist.search.sqp import Descent, Point, Space, restored
 
 _MOST_STEPS = 2000
@@ -20,16 +19,6 @@ _WINDOW = 20
 # Each round's steps on the criterion, and whether D is held. The abscissa stalls where poles meet,
 # and a free D can run away, since that takes χ/D to 0.
 _ROUNDS = (15, False), (60, True), (60, True)
-# The first phase ends with the poles this far inside, in units of the problem's rate.
-_DEPTH = 0.01
-
-
-@stored("ctrlx_nyquist.HistoryStep")
-class Step(NamedTuple):
-    """A row of a design's history: the phase, and the value that it lowers."""
-
-    phase: str
-    value: float
 
 
 @dataclass
@@ -93,7 +82,7 @@ class Start:
         for steps, is_held in _ROUNDS:
             if by_criterion:
                 self._by_criterion(steps, is_held)
-            if by_abscissa and self.best.rank > (0, -_DEPTH):
+            if by_abscissa and self.best.rank > (0, -DEPTH):
                 self._by_abscissa()
             if self.best.stage == 0 or self._budget.expired:
                 return
@@ -105,7 +94,7 @@ class Start:
             stage = 0 if excess < -SLACK else 1 if all(loop.is_stable for loop in loops) else 2
             self.best.offer(x, stage, excess)
             self.best.history.append(Step("stabilize", excess * self._problem.rate))
-        return self.best.rank <= (0, -_DEPTH)
+        return self.best.rank <= (0, -DEPTH)
 
     def _by_criterion(self, steps: int, is_held: bool) -> None:
         if (loops := self._problem.loops(self.best.x)) is None:

@@ -1,26 +1,32 @@
 """A tuning problem, and its pieces for the optimizer in each phase."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ctrlx.numerics.linalg import Array
-from ctrlx_nyquist.goals.measure import Measure
-from ctrlx_nyquist.loop.closed_loop import ClosedLoop, Scenario
+from ctrlx.numerics.stability import margins
+from ctrlx_nyquist.loop.closed_loop import ClosedLoop, View
+from ctrlx_nyquist.measures.measure import Measure
 from ctrlx_nyquist.poles.regions import Region, stable_region
 from ctrlx_nyquist.search.sqp import Point, Space
 from ctrlx_nyquist.structures.structure import Structure
 
 # A constraint piece counts as met up to this, and in the final check a ratio up to MET.
 SLACK, MET = 5e-7, 1 + 1e-6
-# The poles are kept this far inside the region, in units of the problem's rate.
+# The first phase ends with the poles this far inside the region, in units of the problem's rate.
+DEPTH = 0.01
+# The poles are then kept this far inside.
 _POLE_RESERVE = 1e-5
 # One step may take χ/D, with D the last χ, from 1 down to this.
 _KEPT_REAL_PART = 0.1
 _MOST_POLES = 12
+# A pole is a settled one if it is within this share of that one's room from it.
+_SAME_POLE = 0.1
 # A ratio counts as at least this, so that it has a logarithm.
 _LEAST_RATIO = 1e-12
 
@@ -37,33 +43,69 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """What every start needs. `rate` is the natural size of a move of the poles."""
+    """What every start needs. A scenario is the views of one plant.
 
-    scenarios: tuple[Scenario, ...]
+    `rate` is the natural size of a move of the poles, and `scale` that of each parameter. The
+    `settled` poles are inside the region, and no parameter moves them.
+    """
+
+    scenarios: tuple[tuple[View, ...], ...]
     structure: Structure
     costs: tuple[Measure, ...]
     constraints: tuple[Measure, ...]
     region: Region
     rate: float
     scale: Array
+    settled: Array = field(default_factory=lambda: np.zeros(0, complex))
 
     @property
     def space(self) -> Space:
         """The bounds and natural sizes of the parameters."""
         return Space(self.structure.lower, self.structure.upper, self.scale)
 
-    def loops(self, x: Array) -> list[ClosedLoop] | None:
-        """The closed loops; None where there is no controller, or no well-posed loop."""
+    @property
+    def goals(self) -> tuple[Measure, ...]:
+        """The costs, and then the constraints."""
+        return self.costs + self.constraints
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the loops are sampled."""
+        return self.scenarios[0][0].discrete
+
+    @cached_property
+    def stable(self) -> Region:
+        """The region of all stable poles."""
+        return stable_region(None, self.discrete)
+
+    def region_of(self, view: View) -> Region:
+        """The user's region is for the whole loop. An opened one need only be stable."""
+        return self.region if view.is_whole else self.stable
+
+    def _closed(self, x: Array) -> list[list[ClosedLoop]] | None:
         try:
             theta = self.structure.theta(x)
-            return [ClosedLoop(scenario, theta) for scenario in self.scenarios]
+            return [[ClosedLoop(view, theta) for view in views] for views in self.scenarios]
         except LinAlgError:
             return None
 
+    def loops(self, x: Array) -> list[ClosedLoop] | None:
+        """The loops that must be stable; None without a controller, or a well-posed loop."""
+        closed = self._closed(x)
+        return None if closed is None else _to_be_stable(closed)
+
+    def _movable(self, loop: ClosedLoop) -> Array:
+        """Which poles count: one of each pair, and none that is settled."""
+        counts = loop.poles.imag >= 0
+        if len(self.settled):
+            room = -self.region_of(loop.view).excess(self.settled)
+            counts &= (np.abs(loop.poles[:, None] - self.settled) > _SAME_POLE * room).all(axis=1)
+        return counts.nonzero()[0]
+
     def excess(self, loops: list[ClosedLoop]) -> float:
-        """How far the worst pole is outside the region, in units of `rate`."""
-        poles = np.concatenate([loop.poles for loop in loops])
-        return float(self.region.excess(poles).max(initial=-np.inf)) / self.rate
+        """How far the worst pole is outside its region, in units of `rate`."""
+        each = [self.region_of(x.view).excess(x.poles[self._movable(x)]) for x in loops]
+        return float(np.concatenate(each).max(initial=-np.inf)) / self.rate
 
     def abscissa_point(self, x: Array) -> Point | None:
         """The cost is how far the poles are outside the region."""
@@ -78,32 +120,32 @@ class Problem:
         self, x: Array, costs: tuple[Measure, ...], constraints: tuple[Measure, ...]
     ) -> Point | None:
         """The pieces are logarithms of the goals' ratios. An unstable loop has none."""
-        loops = self.loops(x)
-        if loops is None or not all(loop.is_stable for loop in loops):
+        if (closed := self._closed(x)) is None:
             return None
-        pieces: list[Pieces] = []
+        loops = _to_be_stable(closed)
+        if not all(loop.is_stable for loop in loops):
+            return None
+        goals = [(goal, True) for goal in costs] + [(goal, False) for goal in constraints]
+        tied = [(goal, own[goal.channel.view], role) for own in closed for goal, role in goals]
         try:
-            for loop in loops:
-                pieces += self._pole_pieces(loop, False)
-                pieces += [_goal_pieces(goal, loop, True) for goal in costs]
-                pieces += [_goal_pieces(goal, loop, False) for goal in constraints]
+            pieces = [piece for loop in loops for piece in self._pole_pieces(loop, False)]
+            pieces += [_goal_pieces(*each) for each in tied]
         except (LinAlgError, IndexError):
             return None
 
         def metric() -> Array:
-            goals = [(goal, 0.0) for goal in costs] + [(goal, 1.0) for goal in constraints]
-            form = sum(goal.metric(loop, floor) for loop in loops for goal, floor in goals)
+            form = sum(goal.metric(loop, float(not is_cost)) for goal, loop, is_cost in tied)
             jacobian = self.structure.jacobian(x)
             return np.asarray(
-                jacobian.T @ (form * np.ones((len(jacobian),) * 2)) @ jacobian / len(loops)
+                jacobian.T @ (form * np.ones((len(jacobian),) * 2)) @ jacobian / len(closed)
             )
 
         point = self.point(x, pieces, loops)
         return point and replace(point, metric=metric)
 
     def _pole_pieces(self, loop: ClosedLoop, is_cost: bool) -> Iterator[Pieces]:
-        upper = np.flatnonzero(loop.poles.imag >= 0)
-        for part in self.region.parts:
+        upper = self._movable(loop)
+        for part in self.region_of(loop.view).parts:
             values = part.excess(loop.poles[upper]) / self.rate + _POLE_RESERVE
             chosen = np.argsort(-values)[:_MOST_POLES]
             poles = loop.poles[upper[chosen]]
@@ -143,6 +185,10 @@ class Problem:
         )
 
 
+def _to_be_stable(closed: list[list[ClosedLoop]]) -> list[ClosedLoop]:
+    return [loop for loops in closed for loop in loops if not loop.view.is_loop_gain]
+
+
 def _goal_pieces(goal: Measure, loop: ClosedLoop, is_cost: bool) -> Pieces:
     peaks = goal.peaks(loop, 0.0 if is_cost else 1.0)
     ratios = np.maximum(peaks.ratios, _LEAST_RATIO)
@@ -155,6 +201,6 @@ def _goal_pieces(goal: Measure, loop: ClosedLoop, is_cost: bool) -> Pieces:
 def _guards(loop: ClosedLoop) -> Array:
     """The modified Nyquist criterion with D = χ, linearized beside the least stable poles."""
     poles = loop.poles[loop.poles.imag >= 0]
-    poles = poles[np.argsort(-stable_region(None, loop.discrete).excess(poles))[:_MOST_POLES]]
+    poles = poles[np.argsort(margins(poles, loop.discrete))[:_MOST_POLES]]
     points = np.exp(1j * np.angle(poles)) if loop.discrete else 1j * poles.imag
     return np.asarray(loop.characteristic_slopes(np.unique(points)).real / (1 - _KEPT_REAL_PART))

@@ -1,6 +1,6 @@
 """`tunable_from`: a controller that the user's function builds from its parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.statespace import packed
 from ctrlx.pickling import stored
 from ctrlx.systems import SystemLike, plain_matrices
-from ctrlx_nyquist.structures.structure import Structure, bounds_of
+from ctrlx_nyquist.structures.structure import Structure, bounds_of, by_name
 
 # The relative step of a central difference, which balances its rounding and its curvature.
 _STEP = 1e-6
@@ -30,13 +30,14 @@ _LEAST_SIZE = 1e-2
 class Built(Structure):
     """The user's function gives the controller, and central differences give its derivative."""
 
-    build: Callable[[Array], Any]
+    build: Callable[[Any], Any]
     shape: tuple[int, ...]
     about_one: bool = False
+    takes_dict: bool = False
 
     def theta(self, parameters: Array) -> Array:
         try:
-            K = self.build(parameters.copy())
+            K = self.build(_argument(parameters, self.names, self.takes_dict))
             theta = packed(plain_matrices(K, "build's result", self.about_one))
         except (ArithmeticError, ValueError) as error:
             raise LinAlgError(f"build failed at {parameters}: {error}") from error
@@ -65,18 +66,41 @@ class Built(Structure):
             return parameters, self.theta(parameters)
 
 
+def _argument(values: Array, names: tuple[str, ...], is_dict: bool) -> Any:
+    return dict(zip(names, values.tolist(), strict=True)) if is_dict else values.copy()
+
+
+def _parameters(start: Any, bounds: Any) -> tuple[tuple[str, ...], Array, Array, Array]:
+    """The names, the start and the two bounds."""
+    if not isinstance(start, Mapping):
+        if isinstance(bounds, Mapping):
+            raise InputError("bounds is a dict, so start must be one too")
+        values = arguments.real_array(start, "start").ravel()
+        names = tuple(f"p[{i}]" for i in range(len(values)))
+        return names, values, *bounds_of(bounds, "bounds", values.shape)
+    names = tuple(arguments.word(key, "a key of start") for key in start)
+    bounds = by_name(bounds, "bounds", names)
+    rows = [
+        (arguments.real_number(x, f"start[{k!r}]"), *bounds_of(bounds.get(k), f"bounds[{k!r}]", ()))
+        for k, x in start.items()
+    ]
+    values, lower, upper = np.array(rows, float).reshape(-1, 3).T
+    return names, values, lower, upper
+
+
 def tunable_from(
-    build: Callable[[Array], SystemLike],
-    start: ArrayLike,
+    build: Callable[[Any], SystemLike],
+    start: ArrayLike | Mapping[str, float],
     *,
-    bounds: Sequence[ArrayLike] | None = None,
+    bounds: Sequence[ArrayLike] | Mapping[str, Sequence[float]] | None = None,
     name: str | None = None,
 ) -> Structure:
     """A structure from any function ``build(parameters) -> system``.
 
     The system must be a smooth function of the parameters, and keep its size and order. `start` is
-    the first guess, and `bounds` a pair (lower, upper) of numbers or lists. `name` is its name
-    as a block of a diagram.
+    the first guess, and `bounds` a pair (lower, upper) of numbers or lists. If `start` is a dict of
+    numbers, `build` is given such a dict, and `bounds` is a dict of pairs. `name` is its name as a
+    block of a diagram.
 
     Examples
     --------
@@ -84,14 +108,14 @@ def tunable_from(
     >>> lead = ctrlx.tunable_from(lambda p: control.tf(p[:2], [1, p[2]]), [1, 1, 10])
     >>> round(float(lead().dcgain()), 6)
     0.1
+    >>> ctrlx.tunable_from(lambda p: control.tf(1, [p["lag"], 1]), {"lag": 2}).names
+    ('lag',)
     """
-    values = arguments.real_array(start, "start").ravel()
+    (names, values, lower, upper), is_dict = _parameters(start, bounds), isinstance(start, Mapping)
     if not callable(build) or isinstance(build, control.LTI):
         raise InputError(f"build must be a function of the parameters, not {build!r}")
-    first = build(values.copy())
+    first = build(_argument(values, names, is_dict))
     K, dt = plain_matrices(first, "build's result"), intake(first, "build's result").dt
-    names = tuple(f"p[{i}]" for i in range(len(values)))
-    lower, upper = bounds_of(bounds, "bounds", values.shape)
     structure = Built(
         names,
         read_only(values),
@@ -102,6 +126,7 @@ def tunable_from(
         build,
         packed(K).shape,
         crowds_one(first),
+        is_dict,
         name=name,
     )
     try:

@@ -1,164 +1,123 @@
-"""From a solution to the user's design, with a warning or an error if it falls short."""
+"""From a solution to the user's design: its table, its evidence and its pictures."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ctrlx.errors import NumericalError
 from ctrlx.extending import Realization, warn
-from ctrlx.numerics.linalg import Array, eigenvalues
-from ctrlx.numerics.stability import format_pole
-from ctrlx.numerics.statespace import close_loop, unpacked
+from ctrlx.numerics.linalg import eigenvalues
+from ctrlx.numerics.statespace import unpacked
 from ctrlx.results import FrozenDict
-from ctrlx.systems import to_system
+from ctrlx_nyquist.formulation.loops import Loops
+from ctrlx_nyquist.robust.proofs import Bracket
+from ctrlx_nyquist.robust.worst_scenarios import RobustSolution
 from ctrlx_nyquist.search.final_check import Assessment
-from ctrlx_nyquist.search.peak_exchange import Solution
+from ctrlx_nyquist.search.multistart import Search
 from ctrlx_nyquist.search.problem import MET, Problem
-from ctrlx_nyquist.tuning.design import Design, GoalReport, Goals, Panel, PoleMap
-from ctrlx_nyquist.tuning.formulation import common_model
-from ctrlx_nyquist.tuning.plants import Plants
+from ctrlx_nyquist.search.runaway import runaway
+from ctrlx_nyquist.tuning import shortfalls
+from ctrlx_nyquist.tuning.design import Design
+from ctrlx_nyquist.tuning.design_plot import Panel, PoleMap
+from ctrlx_nyquist.tuning.goal_table import GoalReport, Goals
+from ctrlx_nyquist.tuning.tuned_blocks import tuned_blocks
 
 _MOST_DRAWN = 12
-# A parameter that has grown to this many times its natural size has no optimum.
-_RUNAWAY = 1e9
-# A ratio this close to 1 may be inside the reserve that the search keeps.
-_AT_LIMIT = 1e-3
+# A proved bound stands for its goal if it is within this share of a ratio that is attained.
+_NARROW = 0.02
+# A goal that is met with equality whatever the controller can be proved only to this share.
+_PROOF_WIDTH = 5e-3
+_NO_PROOF = Bracket(0.0, math.inf)
 
 
-def require_stable(solution: Solution, out_of_time: bool) -> Assessment:
-    """The check of a solution, or the error if it has no stable loop."""
-    if solution.checked is not None:
-        return solution.checked
-    if solution.progress.interrupted:
-        raise KeyboardInterrupt
-    problem, loops = solution.problem, solution.problem.loops(solution.progress.x)
-    poles = np.concatenate([loop.poles for loop in loops]) if loops else np.zeros(0)
-    best = "no loop was well posed"
-    if len(poles):
-        worst = poles[problem.region.excess(poles).argmax()]
-        best = f"the best has a pole at {format_pole(worst, problem.scenarios[0].discrete)}"
-    remedy = (
-        "raise time_limit"
-        if out_of_time
-        else "free more parameters, raise the order, or try more starts"
-    )
-    raise NumericalError(f"no stabilizing controller of this structure was found: {best}; {remedy}")
-
-
-def design_of(
-    plants: Plants,
-    solution: Solution,
-    checked: Assessment,
-    margin: Any,
-    scenarios: Sequence[Mapping[str, float]],
-) -> Design:
+def design_of(loops: Loops, found: RobustSolution, checked: Assessment, search: Search) -> Design:
     """The design; it warns of anything that is not met."""
-    problem, progress, _ = solution
-    goals = Goals(_reports(problem, checked))
-    is_proved = margin is None or margin.lower >= 1
-    if not (checked.feasible and is_proved):
-        warn(_shortfall(problem, checked, goals, margin))
-    if not progress.converged:
-        cause = "Ctrl-C" if progress.interrupted else "the limit on time or steps"
-        warn(f"{cause} ended the search; this is the best design so far, and it has been checked")
-    elif problem.costs and progress.stage and checked.feasible:
-        progress.converged = False
-        _warn_of_no_room(problem, checked)
-    _warn_of_runaway(problem, progress.x)
-    K = to_system(checked.K, common_model(plants, problem.structure).dt, *plants.controller_names)
+    problem, progress, _ = found.solution
+    goals = Goals(_reports(found, checked))
+    if faults := shortfalls.faults_of(problem, checked, goals, found.margin):
+        shortfalls.warn_of_faults(faults, goals)
+    converged = shortfalls.warn_if_unfinished(found.solution, checked, not faults)
+    remarks = [*_open_proofs(found, goals)]
+    if remark := runaway(problem, progress, search.budget):
+        warn(remark)
+        remarks.append(f"Note: {remark}.")
+    K, blocks, system = tuned_blocks(loops, progress.x, checked.K)
+    cost = max((report.value for report in goals[: checked.costs]), default=0.0)
     parameters = FrozenDict(dict(zip(problem.structure.names, progress.x.tolist(), strict=True)))
-    outcome = (
-        K,
-        checked.cost,
-        checked.feasible and is_proved,
-        progress.converged,
-        goals,
-        tuple(progress.history),
-    )
-    robustness = (
-        margin,
-        tuple(map(FrozenDict, scenarios)),
-        _evidence(len(problem.scenarios), margin),
-    )
+    outcome = K, cost, not faults, converged, goals, tuple(progress.history), parameters
+    evidence = " ".join([_evidence(found, goals), *remarks])
+    robustness = found.margin, tuple(map(FrozenDict, found.scenarios)), evidence
     pictures = _pictures(problem, checked)
-    return Design(*outcome, parameters, *robustness, *pictures, progress.interrupted)
+    return Design(*outcome, *robustness, *pictures, progress.interrupted, blocks, system)
 
 
-def _warn_of_no_room(problem: Problem, checked: Assessment) -> None:
-    """The search keeps a reserve to every limit, and never reaches the cost without it."""
-    limit = "a goal is at its very limit; relax it a little"
-    if checked.violation < 1 - _AT_LIMIT:
-        pole = format_pole(checked.worst_pole, problem.scenarios[0].discrete)
-        limit = f"the pole at {pole} is at the edge of the region; damp it, or widen the region"
-    warn(f"the design is feasible, but its cost was not minimized, as {limit}")
-
-
-def _warn_of_runaway(problem: Problem, x: Array) -> None:
-    growth = np.abs(x) / np.maximum(problem.scale, np.abs(problem.structure.start))
-    if growth.max() > _RUNAWAY:
-        warn(
-            f"{problem.structure.names[growth.argmax()]} ran up to {x[growth.argmax()]:.3g}, as "
-            "nothing in the goals holds it back; add a goal on KS, or bounds"
-        )
-
-
-def _reports(problem: Problem, checked: Assessment) -> list[GoalReport]:
-    reports = []
-    for i, goal in enumerate(problem.costs + problem.constraints):
-        plant = int(checked.ratios[i].argmax())
+def _reports(found: RobustSolution, checked: Assessment) -> Iterator[GoalReport]:
+    """The worst of the scenarios; or a proved bound, if it is narrow or shows a constraint met."""
+    for i, goal in enumerate(found.solution.problem.goals):
+        if not goal.is_listed:
+            continue
+        plant, is_cost = int(checked.ratios[i].argmax()), i < checked.costs
+        bracket = found.brackets.get(i, _NO_PROOF)
         value, where = float(checked.ratios[i, plant]), float(checked.where[i, plant])
-        role = "minimize" if i < checked.costs else "subject to"
-        reports.append(GoalReport(goal.label, role, value, where, goal.unit, plant, value <= MET))
-    return reports
+        value, where = (bracket.lower, bracket.where) if bracket.lower > value else (value, where)
+        upper = max(value, bracket.upper)
+        is_narrow = upper <= value * (1 + _NARROW) and (is_cost or value > MET)
+        if proved := i in found.brackets and (is_narrow or (not is_cost and upper <= MET)):
+            value = upper
+        role, system = "minimize" if is_cost else "subject to", goal.system_in(checked.loops[plant])
+        report = GoalReport(goal.label, role, value, where, goal.unit, plant, value <= MET)
+        yield report.with_details(goal.reading(system, value, where), proved)
 
 
-def _shortfall(problem: Problem, checked: Assessment, goals: Goals, margin: Any) -> str:
-    faults = []
-    if margin is not None and margin.lower < 1:
-        faults.append(
-            "no controller of this structure was found that is proved stable over all the ranges: "
-            f"the margin is between {margin.lower:.4g} and {margin.upper:.4g}"
-        )
-    if not checked.in_region:
-        pole = format_pole(checked.worst_pole, problem.scenarios[0].discrete)
-        faults.append(f"the pole at {pole} is outside {problem.region!r}")
-    table = ""
-    if checked.violation > MET:
-        faults.append("not all goals are met")
-        table = f"\n{goals!r}"
-    remedy = "Relax the demands, or free more parameters."
-    return f"the design is not feasible: {'; '.join(faults)}. {remedy}{table}"
-
-
-def _evidence(count: int, margin: Any) -> str:
-    if margin is None:
+def _evidence(found: RobustSolution, goals: Goals) -> str:
+    problem, count = found.solution.problem, len(found.solution.problem.scenarios)
+    if found.margin is None:
         plants = "the plant" if count == 1 else f"each of the {count} plants"
         return f"Checked on {plants}, at all frequencies and times."
-    return (
-        f"Proved: stability up to {100 * margin.lower:.4g} % of the ranges. Searched, not proved: "
-        f"the cost, the goals and the region, whose figures are the worst of {count} scenarios."
-    )
+    proved = [f"stability up to {100 * found.margin.lower:.4g} % of the ranges"]
+    proved += [f"the {report.goal}" for report in goals if report.proved]
+    searched = [f"the {report.goal}" for report in goals if not report.proved]
+    searched += ["the region"] * (problem.region != problem.stable)
+    rest = f" Searched, not proved, as the worst of {count} scenarios: {'; '.join(searched)}."
+    return f"Proved: {'; '.join(proved)}.{rest * bool(searched)}"
+
+
+def _open_proofs(found: RobustSolution, goals: Goals) -> Iterator[str]:
+    """Remarks on the proofs that decide nothing. One that leaves a constraint open also warns."""
+    for i, bracket in found.brackets.items():
+        if i >= len(goals) or goals[i].proved or goals[i].is_fault:
+            continue
+        reach = f"only {bracket.upper:.5g} × its bound" if bracket.upper < math.inf else "no bound"
+        remark = f"For the {goals[i].goal}, {reach} could be proved."
+        if goals[i].role != "minimize" and bracket.upper > 1 + _PROOF_WIDTH:
+            warn(
+                f"{remark} It is met on every plant that was tried; raise time_limit, or tighten it"
+            )
+        yield remark
 
 
 def _pictures(problem: Problem, checked: Assessment) -> tuple[tuple[Panel, ...], PoleMap]:
     """The curves are kept, and not the goals, which may hold functions that cannot be pickled."""
     after = checked.loops[:_MOST_DRAWN]
     K0 = unpacked(problem.structure.theta(problem.structure.start), problem.structure.order)
-    before: list[Realization]
+    before: list[list[Realization]]
     try:
-        before = [close_loop(scenario.plant, K0) for scenario in problem.scenarios[:_MOST_DRAWN]]
+        before = [[x.checked_with(K0) for x in views] for views in problem.scenarios[:_MOST_DRAWN]]
     except LinAlgError:
         before = []
     panels = []
-    for goal in problem.costs + problem.constraints:
+    for goal in (goal for goal in problem.goals if goal.is_listed):
         first, last = (
-            tuple(goal.trace(loop, after[0]) for loop in loops) for loops in (before, after)
+            tuple(goal.trace(goal.system_in(x), goal.system_in(after[0])) for x in loops)
+            for loops in (before, after)
         )
-        panels.append(Panel(goal.label, goal.unit == "rad/s", first, last))
+        kind, quantity, limit = goal.picture
+        panels.append(
+            Panel(goal.label, kind == "frequency", first, last, quantity, limit, kind == "poles")
+        )
     start, end = (
-        np.concatenate([np.zeros(0), *(eigenvalues(loop.A) for loop in loops)])
+        np.concatenate([np.zeros(0), *(eigenvalues(closed[0].A) for closed in loops)])
         for loops in (before, checked.loops)
     )
     return tuple(panels), PoleMap(start, end, problem.region.boundary(end + 0j, per_decade=20))

@@ -11,7 +11,7 @@ from ctrlx_nyquist.tuning.tune import TIME_LIMIT, Seed, tune
 
 def stabilize(
     G: Any,
-    K0: Structure | SystemLike,
+    K0: Structure | SystemLike | None = None,
     *,
     region: Region | None = None,
     nmeas: Signals | None = None,

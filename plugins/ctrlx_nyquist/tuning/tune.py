@@ -1,23 +1,16 @@
-"""`tune`: a controller of any structure, against goals in frequency and time."""
+"""`tune`: a controller of any structure, or a diagram's blocks, against goals."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ctrlx.diagnosis import warn_if_loop_is_undetermined
 from ctrlx.extending import Budget, single_threaded
 from ctrlx.systems import Signals, SystemLike
 from ctrlx_nyquist.goals.goal import Goal
 from ctrlx_nyquist.poles.regions import Region
-from ctrlx_nyquist.search.multistart import Search
-from ctrlx_nyquist.search.peak_exchange import solve
-from ctrlx_nyquist.search.problem import Problem
 from ctrlx_nyquist.structures.structure import Structure
-from ctrlx_nyquist.tuning import formulation, reporting
 from ctrlx_nyquist.tuning.design import Design
-from ctrlx_nyquist.tuning.plants import Plants
-from ctrlx_nyquist.tuning.worst_scenarios import RobustDesign, RobustSolution
 
 TIME_LIMIT = 300.0
 Seed = int | np.random.Generator | None
@@ -26,7 +19,7 @@ Seed = int | np.random.Generator | None
 @single_threaded
 def tune(
     G: Any,
-    K0: Structure | SystemLike,
+    K0: Structure | SystemLike | None = None,
     *,
     minimize: Goal | Sequence[Goal] = (),
     subject_to: Goal | Sequence[Goal] = (),
@@ -40,16 +33,16 @@ def tune(
     time_limit: float | None = TIME_LIMIT,
     progress: bool = True,
 ) -> Design:
-    """Tune a controller of any structure against goals in frequency and time, and a pole region.
+    """Tune a controller, or the blocks of a diagram, against goals and a pole region.
 
     Parameters
     ----------
-    G : system, list of systems, or uncertain system
-        The plant, with at most 300 states. One controller serves all of a list, or all values
-        of an uncertain system's parameters.
-    K0 : structure or system
-        From `tunable`, `tunable_pid` or `tunable_from`; a plain system is taken as all free. It
-        need not stabilize the plant.
+    G : system, uncertain system or diagram, or a list of plain ones
+        The plant, with at most 300 states, or a diagram from `connect` with tunable blocks. One
+        controller serves all of a list, or all values of the uncertainty.
+    K0 : structure or system, optional
+        For a plant: from `tunable`, `tunable_pid` or `tunable_from`; a plain system is taken as
+        all free. Neither it nor a diagram's blocks need stabilize the loop.
     minimize, subject_to : goal or list of goals, optional
         The largest ratio of the first is lowered, while those of the second stay at most 1.
     region : region, optional
@@ -74,8 +67,8 @@ def tune(
     Returns
     -------
     Design
-        `K`, `cost`, `feasible`, `converged`, `goals`, `history`, `parameters`, `margin` and
-        `plot()`. Goals that cannot be met give ``feasible=False`` and a warning.
+        `K`, `blocks`, `system`, `cost`, `feasible`, `converged`, `goals`, `parameters`,
+        `evidence` and `plot()`. Goals that cannot be met give ``feasible=False`` and a warning.
 
     Raises
     ------
@@ -91,22 +84,8 @@ def tune(
     >>> design.feasible, sorted(design.parameters)
     (True, ['ki', 'kp'])
     """
-    plants = Plants.of(G, nmeas, ncon, "G")
-    problem = formulation.problem_of(
-        plants, formulation.as_structure(K0), minimize, subject_to, region
-    )
+    from ctrlx_nyquist.tuning.designing import tuned
+
+    given, demands = (G, K0, nmeas, ncon), (minimize, subject_to, region)
     with Budget(time_limit, progress, "tune") as budget:
-        return designed(plants, problem, Search.of(starts, tol, rng, n_jobs, budget))
-
-
-def designed(plants: Plants, problem: Problem, search: Search) -> Design:
-    if plants.uncertain is None:
-        found = RobustSolution(solve(problem, problem.structure.start, search), [], None, True)
-    else:
-        found = RobustDesign(plants, plants.uncertain, search).run(problem)
-    solution, scenarios, margin, settled = found
-    solution.progress.converged &= settled
-    checked = reporting.require_stable(solution, search.budget.expired)
-    for (name, G), model in zip(plants.given, plants.models, strict=True):
-        warn_if_loop_is_undetermined(G, name, model.matrices, checked.K, bool(plants.partition))
-    return reporting.design_of(plants, solution, checked, margin, scenarios)
+        return tuned(given, demands, (starts, tol, rng, n_jobs), budget)

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 import ctrlx
+import tuning
 from ctrlx import GainGoal, ImpulseGoal, StepGoal
 from ctrlx_nyquist.search.nyquist_criterion import Criterion
-from ctrlx_nyquist.tuning.formulation import problem_of
-from ctrlx_nyquist.tuning.plants import Plants
 
 
 def random_system(rng, states, dt, size=1.0):
@@ -22,7 +21,7 @@ def random_system(rng, states, dt, size=1.0):
 def random_problem(goals, dt, region=None, size=0.03):
     rng = np.random.default_rng(3)
     G, K = random_system(rng, 4, dt), random_system(rng, 2, dt, size)
-    return problem_of(Plants.of(G, None, None, "G"), ctrlx.tunable(K), goals, (), region)
+    return tuning.problem(G, K, goals, (), region)
 
 
 def assert_slope_of_the_top_piece(evaluate, x, free=1):

@@ -1,10 +1,10 @@
-"""Take in one plant, a list or an uncertain system, and tie the goals to its signals."""
+"""Take in one plant, a list or an uncertain system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import control
-import numpy as np
 from scipy import signal
 
 from ctrlx import arguments
@@ -22,16 +22,9 @@ from ctrlx.numerics.hidden_modes import unstabilizable_mode
 from ctrlx.systems import Names
 from ctrlx.uncertain.base import Uncertain
 from ctrlx.uncertain.system import UncertainSystem, as_uncertain
-from ctrlx_nyquist.goals.envelope_goals import ImpulseGoal, StepGoal
-from ctrlx_nyquist.goals.envelope_measure import EnvelopeMeasure
-from ctrlx_nyquist.goals.gain_goal import GainGoal
-from ctrlx_nyquist.goals.gain_measure import GainMeasure
-from ctrlx_nyquist.goals.goal import Goal
-from ctrlx_nyquist.goals.measure import Measure
-from ctrlx_nyquist.loop.closed_loop import unity_plant
 
 MAX_STATES = 300
-_MOST_PLANTS = 200
+MOST_PLANTS = 200
 # A mode is refused only if its coupling is as small as rounding.
 _NO_COUPLING = 1e-14
 
@@ -53,11 +46,7 @@ class Plants:
         """Validate one plant, a list of them, or an uncertain system."""
         if (nmeas is None) != (ncon is None):
             raise InputError("give both nmeas and ncon for a generalized plant, or neither")
-        systems = (
-            {name: _with_real_parameters(G, name)}
-            if isinstance(G, Uncertain)
-            else _by_name(G, name)
-        )
+        systems = {name: as_uncertain(G, name)} if isinstance(G, Uncertain) else _by_name(G, name)
         arranged = {key: signals_last(x, nmeas, ncon, key) for key, x in systems.items()}
         given = {key: x for key, (x, _, _) in arranged.items()}
         _, nmeas, ncon = next(iter(arranged.values()))
@@ -71,12 +60,14 @@ class Plants:
         sizes = None if nmeas is None else partition(first, nmeas, ncon, name).D22.shape
         plants = cls(tuple(models.values()), sizes, uncertain, tuple(given.items()))
         for key, model in models.items():
-            _require_stabilizable(plants.generalized(model.matrices), model, key)
+            require_stabilizable(
+                plants.generalized(model.matrices), model.discrete, model.states, key
+            )
         return plants
 
     def generalized(self, G: Realization) -> Plant:
-        """One of the plants, with its loop closed as u = +K y."""
-        return unity_plant(G) if self.partition is None else Plant.split(G, *self.partition)
+        """One of the plants, with y and u last."""
+        return Plant.split(G, *(self.partition or G.D.shape))
 
     @property
     def controller_names(self) -> tuple[Names, Names]:
@@ -84,44 +75,6 @@ class Plants:
         model = self.models[0]
         ny, nu = self.partition or model.matrices.D.shape
         return model.outputs[-ny:], model.inputs[-nu:]
-
-    def measure(self, goal: Any, period: float) -> Measure:
-        """A goal, tied to the ports of the generalized plant."""
-        if not isinstance(goal, GainGoal | StepGoal | ImpulseGoal):
-            raise InputError(f"a goal must be a GainGoal, StepGoal or ImpulseGoal, not {goal!r}")
-        (top, outputs), (left, inputs) = self._ports(goal)
-        rows = top + np.array(
-            arguments.positions(goal.outputs, outputs, f"outputs of the {goal.label}")
-        )
-        columns = left + np.array(
-            arguments.positions(goal.inputs, inputs, f"inputs of the {goal.label}")
-        )
-        if isinstance(goal, GainGoal):
-            return GainMeasure.of(goal, rows, columns, period)
-        return EnvelopeMeasure.of(goal, rows, np.eye(left + len(inputs))[:, columns], period)
-
-    def _ports(self, goal: Goal) -> tuple[tuple[int, Names], tuple[int, Names]]:
-        """Where a channel's outputs and inputs begin, and their names."""
-        y, u = self.models[0].outputs, self.models[0].inputs
-        if (goal.channel == "zw") != (self.partition is not None):
-            raise InputError(
-                "the channel 'zw' goes with nmeas and ncon, and the others without them"
-            )
-        if self.partition:
-            return (0, y[: -self.partition[0]]), (0, u[: -self.partition[1]])
-        p = len(y)
-        return {
-            "S": ((0, y), (0, y)),
-            "T": ((p, y), (0, y)),
-            "KS": ((2 * p, u), (0, y)),
-            "SG": ((p, y), (p, u)),
-        }[goal.channel]
-
-
-def _with_real_parameters(G: Uncertain, name: str) -> UncertainSystem:
-    system = as_uncertain(G, name)
-    system.require_real(name, "tuning, unlike musyn,")
-    return system
 
 
 def _by_name(G: Any, name: str) -> dict[str, Any]:
@@ -131,18 +84,19 @@ def _by_name(G: Any, name: str) -> dict[str, Any]:
         return {name: G}
     if not G or any(isinstance(x, Uncertain) for x in G):
         raise InputError(f"{name} must be one system, plain or uncertain, or a list of plain ones")
-    arguments.within_limit(len(G), _MOST_PLANTS, name, "plants")
+    arguments.within_limit(len(G), MOST_PLANTS, name, "plants")
     return {f"{name}[{k}]": x for k, x in enumerate(G)}
 
 
-def _require_stabilizable(plant: Plant, model: Model, name: str) -> None:
+def require_stabilizable(plant: Plant, discrete: bool, states: Sequence[str], name: str) -> None:
+    """Refuse a plant that no controller of any structure can stabilize."""
     for A, B, fault in (
         (plant.A, plant.B2, "no control input moves"),
         (plant.A.T, plant.C2.T, "no measurement sees"),
     ):
-        if mode := unstabilizable_mode(A, B, model.discrete, _NO_COUPLING):
+        if mode := unstabilizable_mode(A, B, discrete, _NO_COUPLING):
             raise InfeasibleError(
                 f"no controller can stabilize {name}, as {fault} its mode at "
-                f"{mode.describe(model.discrete, model.states)}; remove it with minimal() if it is "
+                f"{mode.describe(discrete, states)}; remove it with minimal() if it is "
                 "a copy, or add an actuator or sensor"
             )

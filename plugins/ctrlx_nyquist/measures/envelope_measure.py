@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrlx import arguments
 from ctrlx.errors import InputError
 from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.response import largest_singular_values
-from ctrlx.numerics.linalg import Array, eigenvalues, largest, solve
-from ctrlx_nyquist.goals.envelope_goals import ImpulseGoal, StepGoal, pieces_of
-from ctrlx_nyquist.goals.local_maxima import refined, summits
-from ctrlx_nyquist.goals.measure import Peaks, Trace
-from ctrlx_nyquist.loop.closed_loop import ClosedLoop
+from ctrlx.numerics.linalg import Array, eigenvalues, solve
+from ctrlx_nyquist.loop.closed_loop import Channel, ClosedLoop
 from ctrlx_nyquist.loop.eigenmodes import Modes
 from ctrlx_nyquist.loop.free_response import FreeResponse
 from ctrlx_nyquist.loop.time_extremes import highest
 from ctrlx_nyquist.loop.transients import ON_SAMPLE, sample_times, time_response, time_slopes
+from ctrlx_nyquist.measures.local_maxima import refined, summits
+from ctrlx_nyquist.measures.measure import Measure, Peaks, Trace
 
 _MOST_PEAKS = 4
 _Curves = Callable[[Array], Array]
@@ -28,57 +25,42 @@ _RIVAL = 0.1
 _REFINED = 0.02
 
 
-@dataclass(frozen=True)
-class EnvelopeMeasure:
+class EnvelopeMeasure(Measure):
     """Each row of `pieces` is (start, end, offset, gain): the ratio there is offset + gain·y.
 
-    y is each output after a step, or the largest singular value after an impulse. Times inside are
-    in samples if the loop is discrete.
+    y is each output after a step, or the largest singular value after an impulse. `mixes` has a
+    column for each combination of the channel's inputs that is applied. Times inside are in samples
+    if the loop is discrete.
     """
 
-    label: str
-    rows: Array
-    inputs: Array
-    is_step: bool
-    pieces: Array
-    period: float
-    watched: tuple[float, ...] = ()
-    unit: str = "s"
+    unit = "s"
     # A response may start on its bound, where no controller can move it.
-    reserve: float = -5e-7
+    reserve = -5e-7
 
-    @classmethod
-    def of(
-        cls, goal: StepGoal | ImpulseGoal, rows: Array, inputs: Array, period: float
-    ) -> "EnvelopeMeasure":
-        """`inputs` has a column for each of the goal's inputs, which picks it from the loop's."""
-        if isinstance(goal, ImpulseGoal):
-            bound = pieces_of(goal.bound, "bound")
-            pieces = np.column_stack([bound[:, :2], 0 * bound[:, 2], 1 / bound[:, 2]])
-            inputs = inputs / (period or 1)
-        else:
-            lower, upper = pieces_of(goal.lower, "lower"), pieces_of(goal.upper, "upper")
-            sides, signs = np.vstack([lower, upper]), np.repeat([-1, 1], [len(lower), len(upper)])
-            gains = signs / (largest(sides[:, 2]) or 1.0)
-            pieces = np.column_stack([sides[:, :2], 1 - gains * sides[:, 2], gains])
-            direction = np.ones(inputs.shape[1]) if goal.direction is None else goal.direction
-            inputs = inputs @ arguments.shaped_matrix(direction, "direction", (inputs.shape[1], 1))
+    def __init__(
+        self,
+        label: str,
+        channel: Channel,
+        period: float,
+        pieces: Array,
+        mixes: Array,
+        is_step: bool,
+    ) -> None:
+        super().__init__(label, channel, period)
         pieces[:, :2] /= period or 1
         if period:
             pieces = pieces[np.ceil(pieces[:, 0] - ON_SAMPLE) <= pieces[:, 1] + ON_SAMPLE]
             if len(pieces) == 0:
-                raise InputError(
-                    f"the envelope of the {goal.label} holds no sampling instant; widen it"
-                )
-        return cls(goal.label, rows, inputs, isinstance(goal, StepGoal), pieces, period)
+                raise InputError(f"the envelope of the {label} holds no sampling instant; widen it")
+        self.pieces, self.mixes, self.is_step, self.rows = pieces, mixes, is_step, channel.rows
+        self.inputs = np.eye(channel.columns.max() + 1)[:, channel.columns] @ mixes
+        self.picture = "time", "Step response" if is_step else "Impulse response", "bound"
 
-    def _curves(self, modes: Modes) -> _Curves:
+    def _curves(self, modes: Modes, rows: Array, inputs: Array) -> _Curves:
         """The y of each time, in columns."""
 
         def curves(times: Array) -> Array:
-            values = time_response(
-                modes, bool(self.period), self.is_step, self.rows, self.inputs, times
-            )
+            values = time_response(modes, bool(self.period), self.is_step, rows, inputs, times)
             return (
                 values[:, :, 0] if self.is_step else np.linalg.norm(values, 2, axis=(1, 2))[:, None]
             )
@@ -87,11 +69,15 @@ class EnvelopeMeasure:
 
     def _branches(self, modes: Modes) -> Iterator[tuple[int, int, _Curves, Array, Array]]:
         """For each piece and column: their numbers, the ratio as a function, and its samples."""
-        curves, most = self._curves(modes), 600 if modes.is_diagonal else 100
+        curves, most = (
+            self._curves(modes, self.rows, self.inputs),
+            600 if modes.is_diagonal else 100,
+        )
+        watched = [round(t / self.period) if self.period else t for t in self.watched]
         for k, (start, end, offset, gain) in enumerate(self.pieces):
             times = sample_times(modes.poles, bool(self.period), (start, end), 2.0, most)
-            if self.watched:
-                times = np.union1d(times, [t for t in self.watched if start <= t <= end])
+            if watched:
+                times = np.union1d(times, [t for t in watched if start <= t <= end])
             for column, values in enumerate(curves(times).T):
 
                 def ratio(t: Array, a: float = offset, b: float = gain, j: int = column) -> Array:
@@ -129,14 +115,10 @@ class EnvelopeMeasure:
         )
         return U[:, :, 0] @ pick, Vt[:, 0] @ self.inputs.T
 
-    def metric(self, loop: ClosedLoop, floor: float) -> float:
-        """An envelope is linear in the response, and so has no curvature of its own."""
-        return 0.0
-
-    def worst(self, closed: Realization) -> tuple[float, float]:
+    def worst(self, system: Realization) -> tuple[float, float]:
         """The largest ratio at any time, from the modes and not from the optimizer's samples."""
-        A, B, C, D = closed.part(self.rows, np.arange(len(self.inputs)))
-        channel = Realization(A, B @ self.inputs, C, D @ self.inputs)
+        A, B, C, D = system
+        channel = Realization(A, B @ self.mixes, C, D @ self.mixes)
         if self.is_step:
             rows = (channel.part(np.s_[i : i + 1], np.s_[:]) for i in range(len(C)))
             value, time = max(found for G in rows for found in self._step_extremes(G))
@@ -176,12 +158,19 @@ class EnvelopeMeasure:
                 value, time = highest(response, ratio, gain, (max(start - delay, 0), end - delay))
                 yield value, time + delay
 
-    def watching(self, where: float) -> "EnvelopeMeasure":
-        return replace(
-            self, watched=(*self.watched, round(where / self.period) if self.period else where)
+    def reading(self, system: Realization, ratio: float, where: float) -> str:
+        time = np.array([round(where / self.period) if self.period else where])
+        y = self._curves(Modes(system), np.arange(len(self.rows)), self.mixes)(time)[0]
+        ratios = (
+            (offset + gain * value, value, (1 - offset) / gain)
+            for start, end, offset, gain in self.pieces
+            for value in y
+            if start - ON_SAMPLE <= time[0] <= end + ON_SAMPLE
         )
+        _, value, level = max(ratios, default=(0, math.nan, math.nan))
+        return f"{round(value, 12) + 0:.4g} for {round(level, 12) + 0:.4g}"
 
-    def trace(self, closed: Realization, reference: Realization) -> Trace:
+    def trace(self, system: Realization, reference: Realization) -> Trace:
         ends = self.pieces[:, :2]
         settled = (
             sample_times(eigenvalues(reference.A), bool(self.period), (0, math.inf), 0, 2)[-1] / 3
@@ -193,7 +182,7 @@ class EnvelopeMeasure:
         )
         times = np.linspace(0, horizon or 1.0, 500)
         times = np.unique(np.round(times)) if self.period else times
-        values = self._curves(Modes(closed))(times)
+        values = self._curves(Modes(system), np.arange(len(self.rows)), self.mixes)(times)
         seconds = self.period or 1
         bounds = tuple(
             (seconds * np.minimum(piece[:2], horizon), np.full(2, (1 - piece[2]) / piece[3]))

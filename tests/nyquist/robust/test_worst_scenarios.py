@@ -37,7 +37,8 @@ def test_mimo_with_four_parameters_and_a_performance_goal():
     assert design.feasible
     assert design.margin.lower >= 1
     assert len(design.scenarios) > 1
-    assert "Searched, not proved" in design.evidence
+    assert all(report.proved for report in design.goals)
+    assert "Searched" not in design.evidence
     one = ct.ss([], [], [], np.eye(2))
     for values in itertools.product((0.7, 1, 1.3), repeat=4):
         plant = G.usubs(dict(zip("abcg", values, strict=True)))

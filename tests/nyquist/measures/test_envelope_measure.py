@@ -7,14 +7,8 @@ import pytest
 import ctrlx
 import precise
 from ctrlx import ImpulseGoal, StepGoal
-from ctrlx.systems import intake
-from ctrlx_nyquist.goals.envelope_measure import EnvelopeMeasure
+from tuning import worst
 from zoo import s
-
-
-def worst(goal, G):
-    measure = EnvelopeMeasure.of(goal, np.array([0]), np.eye(1), G.dt)
-    return measure.worst(intake(G, "G").matrices)
 
 
 def resonance(rate, damping):

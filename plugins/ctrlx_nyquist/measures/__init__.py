@@ -1,0 +1,1 @@
+"""What kinds of goal share: how a ratio is found, differentiated, checked and drawn."""

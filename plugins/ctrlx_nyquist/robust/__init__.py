@@ -1,0 +1,1 @@
+"""Tuning over uncertainty: the scenarios that count, and the proofs for all the others."""

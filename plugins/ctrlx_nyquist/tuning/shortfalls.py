@@ -1,0 +1,76 @@
+"""The errors and warnings of a design that falls short."""
+
+from typing import Any
+
+from ctrlx.errors import NumericalError
+from ctrlx.extending import warn
+from ctrlx.numerics.stability import format_pole
+from ctrlx_nyquist.search.final_check import Assessment
+from ctrlx_nyquist.search.peak_exchange import Solution
+from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.tuning.goal_table import Goals
+
+# A ratio this close to 1 may be inside the reserve that the search keeps.
+_AT_LIMIT = 1e-2
+
+
+def require_stable(solution: Solution, out_of_time: bool) -> Assessment:
+    """The check of a solution, or the error if it has no stable loop."""
+    if solution.checked is not None:
+        return solution.checked
+    if solution.progress.interrupted:
+        raise KeyboardInterrupt
+    problem, best = solution.problem, "no loop was well posed"
+    loops = [x for x in problem.loops(solution.progress.x) or [] if len(x.poles)]
+    if loops:
+        loop = max(loops, key=lambda x: problem.region_of(x.view).excess(x.poles).max())
+        worst = loop.poles[problem.region_of(loop.view).excess(loop.poles).argmax()]
+        best = f"the best has a pole at {format_pole(worst, problem.discrete)}"
+        best += "" if loop.view.is_whole else " where a goal opens the loop"
+    remedy = (
+        "raise time_limit"
+        if out_of_time
+        else "free more parameters, raise the order, or try more starts"
+    )
+    raise NumericalError(f"no stabilizing controller of this structure was found: {best}; {remedy}")
+
+
+def faults_of(problem: Problem, checked: Assessment, goals: Goals, margin: Any) -> list[str]:
+    """Why a design is not feasible, if it is not."""
+    faults = []
+    if margin is not None and margin.lower < 1:
+        faults.append(
+            "no controller of this structure was found that is proved stable over all the ranges: "
+            f"the margin is between {margin.lower:.4g} and {margin.upper:.4g}"
+        )
+    if not checked.in_region:
+        pole = format_pole(checked.worst_pole, problem.discrete)
+        faults.append(f"the pole at {pole} is outside {problem.region!r}")
+    return faults + ["not all goals are met"] * any(report.is_fault for report in goals)
+
+
+def warn_of_faults(faults: list[str], goals: Goals) -> None:
+    """With the table, if a goal is among them."""
+    table = f"\n{goals!r}" * any(report.is_fault for report in goals)
+    remedy = "Relax the demands, or free more parameters."
+    warn(f"the design is not feasible: {'; '.join(faults)}. {remedy}{table}")
+
+
+def warn_if_unfinished(solution: Solution, checked: Assessment, is_feasible: bool) -> bool:
+    """Whether the search ended by itself, and minimized the cost.
+
+    It keeps a reserve to every limit, and never reaches the cost without that.
+    """
+    problem, progress, _ = solution
+    if not progress.converged:
+        cause = "Ctrl-C" if progress.interrupted else "the limit on time or steps"
+        warn(f"{cause} ended the search; this is the best design so far, and it has been checked")
+        return False
+    if not (problem.costs and progress.stage and is_feasible):
+        return True
+    limit = "a goal is at its very limit; relax it a little"
+    if checked.violation < 1 - _AT_LIMIT:
+        pole = format_pole(checked.worst_pole, problem.discrete)
+        limit = f"the pole at {pole} is at the edge of the region; damp it, or widen the region"
+    warn(f"the design is feasible, but its cost was not minimized, as {limit}")
+    return False
