@@ -72,6 +72,7 @@ from ctrlx_nyquist.goals.poles_goal import PolesGoal as PolesGoal
 from ctrlx_nyquist.goals.step_tracking_goal import StepTrackingGoal as StepTrackingGoal
 from ctrlx_nyquist.goals.tracking_goal import TrackingGoal as TrackingGoal
 from ctrlx_nyquist.goals.variance_goal import VarianceGoal as VarianceGoal
+from ctrlx_nyquist.pid.pidtune import pidtune as pidtune
 from ctrlx_nyquist.poles.modified_nyquist import modified_nyquist as modified_nyquist
 from ctrlx_nyquist.poles.regions import Disk as Disk
 from ctrlx_nyquist.poles.regions import HalfPlane as HalfPlane

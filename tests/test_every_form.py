@@ -57,6 +57,7 @@ OPTIONS = {
     "mussv": lambda form: {"blocks": [[1, 1]], "omega": [0.57 * form.rate]},
     "ncfsyn": lambda form: {"W1": 1 / form.size, "factor": 1},
     "picoeffs": lambda form: {"r": -form.size},
+    "pidtune": lambda form: {"kind": "pid", "crossover": 1.3 * form.rate, "phase_margin": 30},
     "pifrontier": lambda form: {"r": -form.size * np.array([3, 1])},
     "realmu": lambda form: ONE_REAL | {"omega": [0.0]},
     "robstab": lambda form: ONE_REAL,
@@ -69,6 +70,7 @@ READERS = {
     "coprime": lambda found: found.N * found.M**-1,
     "diskmargin": lambda found: found.upper,
     "mussv": lambda found: tuple(found.upper),
+    "pidtune": lambda found: (found.info.phase_margin, found.info.ki),
     "pifrontier": lambda found: tuple(found.p),
     "pistable": bool,
     "realmu": lambda found: tuple(found.upper),
@@ -81,7 +83,8 @@ MIX_UNITS = {"augw", "lncf", "musynperf", "ncfmargin", "rncf", "tracking_plant"}
 # These depend on the phase at the highest frequencies, which a hold changes at any sample time.
 SEE_THE_HOLD = {"inner_outer", "isspr", "passivity_index"}
 # With a damping of 0.005, the lag of a hold decides which sign of feedback is the worse.
-SEES_THE_HOLD = {("robstab", "piezo_stage")}
+# The heater's PID is at the edge of its bound on S, where that lag halves the integral gain.
+SEES_THE_HOLD = {("robstab", "piezo_stage"), ("pidtune", "heater")}
 # Four sampled poles at z = 1 need more digits than coefficients have. There ctrlx may warn.
 UNDETERMINED = {"two_masses"}
 

@@ -16,6 +16,7 @@ from ctrlx_nyquist.goals import (
     TrackingGoal,
     VarianceGoal,
 )
+from ctrlx_nyquist.pid import pidtune
 from ctrlx_nyquist.poles import Disk, HalfPlane, Parabola, Sector, modified_nyquist
 from ctrlx_nyquist.structures import tunable, tunable_from, tunable_pid
 from ctrlx_nyquist.tuning import hinfstruct, stabilize, tune
@@ -26,7 +27,7 @@ __getattr__ = moved_names.forwarder(__name__)
 @ctrlx.hookimpl
 def ctrlx_exports() -> list[ctrlx.Export]:
     """The plugin's operations."""
-    methods = modified_nyquist, stabilize, tune, hinfstruct
+    methods = modified_nyquist, stabilize, tune, hinfstruct, pidtune
     structures = tunable, tunable_pid, tunable_from
     in_frequency = (
         GainGoal,
