@@ -15,11 +15,12 @@ def least_distance(rows: Array, floors: Array) -> tuple[Array, Array]:
 
     If u ≥ 0 minimizes the residual r = [rows'; floors'] u - (0, ..., 0, 1), z is -r[:-1]/r[-1].
     """
-    system = np.column_stack([rows, floors])
-    sizes = np.linalg.norm(system, axis=1) + 1e-300
+    system = np.concatenate([rows, floors[:, None]], axis=1)
+    sizes = np.sqrt((system * system).sum(axis=1)) + 1e-300
     if not np.isfinite(sizes).all():
         raise LinAlgError("the quadratic program has overflowed")
-    target = np.eye(system.shape[1])[-1]
+    target = np.zeros(system.shape[1])
+    target[-1] = 1
     weights = nnls((system / sizes[:, None]).T, target, maxiter=30 * len(rows))[0] / sizes
     residual = weights @ system - target
     if residual[-1] > -_INCOMPATIBLE:

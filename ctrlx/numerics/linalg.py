@@ -22,6 +22,12 @@ def require_finite(*matrices: Array) -> None:
         raise LinAlgError("an intermediate result has overflowed")
 
 
+def finite_part(array: Array) -> Array:
+    """The array with 0 for NaN and inf, at a fraction of `numpy.nan_to_num`'s overhead."""
+    is_finite = np.isfinite(array)
+    return array if is_finite.all() else np.where(is_finite, array, 0)
+
+
 def block(rows: Sequence[Sequence[Array]]) -> Array:
     """`numpy.block` for rows of matrices, at a fraction of its overhead."""
     return np.concatenate([np.concatenate(row, axis=1) for row in rows])

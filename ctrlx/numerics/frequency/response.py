@@ -183,9 +183,9 @@ def _in_batches(route: Curve, entries_per_point: int) -> Curve:
 def distinct(omega: Array) -> Array:
     """Sorted frequencies without near repeats, which would pinch a peak's bracket."""
     omega = np.sort(omega)
-    return np.compress(
-        np.concatenate([[True], np.diff(omega) > _SAME_FREQUENCY * omega[1:]]), omega
-    )
+    is_new = np.ones(len(omega), bool)
+    is_new[1:] = omega[1:] - omega[:-1] > _SAME_FREQUENCY * omega[1:]
+    return omega[is_new]
 
 
 def climb(curve: Curve, omega: Array, tol: float, summits: int = 3) -> tuple[float, float]:

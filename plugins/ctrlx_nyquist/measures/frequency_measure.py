@@ -20,7 +20,7 @@ from ctrlx.numerics.frequency.response import (
     largest_singular_values,
     respond,
 )
-from ctrlx.numerics.linalg import Array, adjoint, eigenvalues
+from ctrlx.numerics.linalg import Array, adjoint, eigenvalues, finite_part
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import balanced
 from ctrlx_nyquist.loop.closed_loop import Channel, ClosedLoop
@@ -96,7 +96,7 @@ class FrequencyMeasure(Measure):
 
     def gradients(self, omega: Array, M: Array, which: Array) -> Array:
         """G at each frequency, such that F's singular value `which` changes by Re tr(G* dM)."""
-        U, _, Vh = np.linalg.svd(np.nan_to_num(self.weighted(omega, M)), full_matrices=False)
+        U, _, Vh = np.linalg.svd(finite_part(self.weighted(omega, M)), full_matrices=False)
         (left, right), each = self.sides(omega, M), np.arange(len(omega))
         pair = U[each, :, which, None] * Vh[each, which, None]
         return np.asarray(adjoint(left) @ pair @ adjoint(right))
@@ -178,7 +178,7 @@ class FrequencyMeasure(Measure):
         plateau = plateau[:: 2 + len(plateau) // 16]
         others = seconds = where[:0]
         if self.has_second and top > _SECOND * floor and min(map(len, self.channel[1:])) > 1:
-            F = np.nan_to_num(self.weighted(where, response(where)))
+            F = finite_part(self.weighted(where, response(where)))
             seconds = np.linalg.svd(F, compute_uv=False)[:, 1]
             others, seconds = where[seconds > _SECOND * top], seconds[seconds > _SECOND * top]
         # The branches are 0 for a peak, 1 for its second singular value, and 2 for a plateau.
@@ -204,7 +204,7 @@ class FrequencyMeasure(Measure):
         left, right = outer[0] @ left / top, right @ outer[1]
         by_rows, by_columns = adjoint(left) @ left, right.conj() @ right.transpose(0, 2, 1)
         form = np.tensordot(by_rows, by_columns, (0, 0)).real.transpose(0, 2, 1, 3) / len(omega)
-        form = np.nan_to_num(form, posinf=0, neginf=0)
+        form = finite_part(form)
         return np.asarray(form.reshape(form.shape[0] * form.shape[1], -1))
 
     def worst(self, system: Realization) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from ctrlx.numerics.linalg import Array
 # Each parabola is eight times narrower than the last, so this many reach the tolerance.
 _ROUNDS = 3
 # A parabola that promises less than this share of the height ends the refinement.
-_PEAK_TOL = 1e-10
+_PEAK_TOL = 1e-9
 
 
 def summits(values: Array, floor: float, most: int) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ctrlx.numerics.frequency.response import boundary_points
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.stability import margins
 from ctrlx_nyquist.loop.closed_loop import ClosedLoop, View
@@ -147,17 +148,14 @@ class Problem:
         upper = self._movable(loop)
         for part in self.region_of(loop.view).parts:
             values = part.excess(loop.poles[upper]) / self.rate + _POLE_RESERVE
-            chosen = np.argsort(-values)[:_MOST_POLES]
-            poles = loop.poles[upper[chosen]]
+            chosen = (-values).argsort()[:_MOST_POLES]
+            which = upper[chosen]
 
-            normals = part.normal(poles)
+            def slopes(which: Array = which, part: Region = part) -> Array:
+                normals = part.normal(loop.poles[which]).conj() / self.rate
+                return (normals[:, None, None] * loop.pole_slopes(which)).real
 
-            def slopes(which: Array = upper[chosen], normal: Array = normals) -> Array:
-                return np.asarray(
-                    (normal.conj()[:, None, None] * loop.pole_slopes(which)).real / self.rate
-                )
-
-            yield Pieces(values[chosen], is_cost, np.zeros(len(poles), int), poles, slopes)
+            yield Pieces(values[chosen], is_cost, 0 * which, loop.poles[which], slopes)
 
     def point(self, x: Array, pieces: list[Pieces], guarded: list[ClosedLoop]) -> Point | None:
         """The optimizer's view of some pieces. Its steps keep the `guarded` loops stable."""
@@ -172,9 +170,9 @@ class Problem:
             jacobian = self.structure.jacobian(x)
             slopes = np.concatenate([piece.slopes() for piece in pieces]).reshape(-1, len(jacobian))
             guards = [_guards(loop).reshape(-1, len(jacobian)) for loop in guarded]
-            return slopes @ jacobian, np.vstack([slopes[:0], *guards]) @ jacobian
+            return slopes @ jacobian, np.concatenate([slopes[:0], *guards]) @ jacobian
 
-        is_cost = np.repeat([piece.is_cost for piece in pieces], counts)
+        is_cost = np.array([piece.is_cost for piece in pieces]).repeat(counts)
         return Point(
             x,
             values,
@@ -201,6 +199,7 @@ def _goal_pieces(goal: Measure, loop: ClosedLoop, is_cost: bool) -> Pieces:
 def _guards(loop: ClosedLoop) -> Array:
     """The modified Nyquist criterion with D = χ, linearized beside the least stable poles."""
     poles = loop.poles[loop.poles.imag >= 0]
-    poles = poles[np.argsort(margins(poles, loop.discrete))[:_MOST_POLES]]
-    points = np.exp(1j * np.angle(poles)) if loop.discrete else 1j * poles.imag
-    return np.asarray(loop.characteristic_slopes(np.unique(points)).real / (1 - _KEPT_REAL_PART))
+    poles = poles[margins(poles, loop.discrete).argsort()[:_MOST_POLES]]
+    omega = np.array(sorted(set((np.angle(poles) if loop.discrete else poles.imag).tolist())))
+    slopes = loop.characteristic_slopes(boundary_points(omega, loop.discrete))
+    return slopes.real / (1 - _KEPT_REAL_PART)

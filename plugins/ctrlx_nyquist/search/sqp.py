@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from ctrlx.numerics.least_distance import least_distance
-from ctrlx.numerics.linalg import Array
+from ctrlx.numerics.linalg import Array, finite_part
 
 _MOST_PENALTY = 1e4
 _BACKTRACKS = 14
@@ -60,9 +60,7 @@ class Point:
     def derivatives(self) -> tuple[Array, Array]:
         """The result of `differentiate`."""
         gradients, guards = self.differentiate()
-        return np.nan_to_num(gradients, posinf=0, neginf=0), np.nan_to_num(
-            guards, posinf=0, neginf=0
-        )
+        return finite_part(gradients), finite_part(guards)
 
     @cached_property
     def cost(self) -> float:
@@ -103,6 +101,10 @@ class Descent:
         self._evaluate, self._space, self.point = evaluate, space, first
         self._penalty, self._restoring = _MOST_PENALTY if restoring else 3.0, restoring
         self._shaped = True
+        # The bounds as rows for the step and their floors at x = 0, and a last row for s ≥ 0.
+        one, low, high = np.eye(len(first.x)), np.isfinite(space.lower), np.isfinite(space.upper)
+        self._walls = np.vstack([one[low], -one[high], 0 * first.x])
+        self._ends = np.concatenate([space.lower[low], -space.upper[high], [0]])
         self._reset()
 
     def _reset(self) -> None:
@@ -188,9 +190,8 @@ class Descent:
         return None
 
     def _at(self, direction: Array) -> Point | None:
-        return self._evaluate(
-            np.clip(self.point.x + direction, self._space.lower, self._space.upper)
-        )
+        lower, upper, _ = self._space
+        return self._evaluate(np.minimum(np.maximum(self.point.x + direction, lower), upper))
 
     def _solve(self, root: Array, values: Array, gradients: Array, is_cost: Array) -> _Step:
         """Minimize ½d'Hd + t + penalty·s, with linearized costs ≤ t and constraints ≤ s, s ≥ 0.
@@ -199,40 +200,29 @@ class Descent:
         constant, for z = (root'd, √c (t + 1/c), √(c·penalty) (s + 1/c)). That is a problem of least
         distance.
         """
-        here, (lower, upper, _) = self.point, self._space
+        here, count = self.point, len(values)
         guards, size = here.derivatives[1], len(here.x)
-        low, high = np.isfinite(lower), np.isfinite(upper)
-        slopes = np.vstack(
-            [-gradients, guards, np.eye(size)[low], -np.eye(size)[high], np.zeros((1, size))]
-        )
+        slopes = np.concatenate([-gradients, guards, self._walls])
         floors = np.concatenate(
             [
-                values - np.where(is_cost, here.cost, 0),
-                -np.ones(len(guards)),
-                (lower - here.x)[low],
-                (here.x - upper)[high],
-                [0],
+                values - np.where(is_cost, here.cost, 0) + 1 / _LEVEL_CURVATURE,
+                np.full(len(guards), -1.0),
+                self._ends - self._walls @ here.x,
             ]
         )
-        levels = np.zeros((len(slopes), 2))
-        levels[: len(values), 0], levels[: len(values), 1], levels[-1, 1] = is_cost, ~is_cost, 1
-        units = 1 / np.sqrt(_LEVEL_CURVATURE * np.array([1, self._penalty]))
-        rows = np.hstack(
-            [solve_triangular(root, slopes.T, lower=True, check_finite=False).T, levels * units]
-        )
-        z, weights = least_distance(rows, floors + levels.sum(axis=1) / _LEVEL_CURVATURE)
-        t, s = z[size:] * units - 1 / _LEVEL_CURVATURE
-        direction = solve_triangular(root, z[:size], lower=True, trans="T", check_finite=False)
-        return _Step(
-            direction,
-            float(self._penalty * (here.violation - s) - t),
-            weights[: len(values)],
-            float(s),
-        )
+        floors[-1] = 1 / _LEVEL_CURVATURE
+        of_t, of_s = _LEVEL_CURVATURE**-0.5, (_LEVEL_CURVATURE * self._penalty) ** -0.5
+        rows = np.zeros((len(slopes), size + 2))
+        rows[:, :size] = lapack.dtrtrs(root, slopes.T, lower=1)[0].T
+        rows[:count, size], rows[:count, -1], rows[-1, -1] = of_t * is_cost, of_s * ~is_cost, of_s
+        z, weights = least_distance(rows, floors)
+        t, s = (float(x) - 1 / _LEVEL_CURVATURE for x in (z[size] * of_t, z[-1] * of_s))
+        direction = lapack.dtrtrs(root, z[:size], lower=1, trans=1)[0]
+        return _Step(direction, self._penalty * (here.violation - s) - t, weights[:count], s)
 
     def _learn(self, here: Point, there: Point, weights: Array) -> None:
         """Powell's damped BFGS update, for the pieces that bound the step."""
-        active = np.flatnonzero(weights > 0)
+        active = (weights > 0).nonzero()[0]
         distance = np.abs(here.where[active, None] - there.where)
         distance[here.keys[active, None] != there.keys] = np.inf
         followed = np.isfinite(distance.min(axis=1))
@@ -245,7 +235,7 @@ class Descent:
             y = share * y + (1 - share) * pushed
         if curvature > 0 and np.isfinite(y).all():
             self._hessian = (
-                self._hessian + np.outer(y, y / (s @ y)) - np.outer(pushed, pushed / curvature)
+                self._hessian + y[:, None] * (y / (s @ y)) - pushed[:, None] * (pushed / curvature)
             )
 
 
