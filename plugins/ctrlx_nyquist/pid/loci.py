@@ -61,7 +61,11 @@ class Loci:
     def allowed(self, demands: Demands) -> Gaps:
         """The log gains at which a loop is stable and meets the demands."""
         least, most = self._gain_range(demands.reach)
-        forbidden = self._against_margin(demands.margin), self._against_peak(demands.peak)
+        forbidden = (
+            self._against_margin(demands.margin),
+            self._against_peak(demands.peak),
+            self._against_peak_at_ends(demands.peak),
+        )
         rows, low, high = (np.concatenate(parts) for parts in zip(*forbidden, strict=True))
         order = np.argsort(rows, kind="stable")
         low, high = (_by_row(rows[order], x[order], len(most), np.inf) for x in (low, high))
@@ -158,6 +162,12 @@ class Loci:
         middle, half = np.cos(angles), np.sqrt(np.maximum(peak**-2 - np.sin(angles) ** 2, 0))
         low, high = np.log(middle - half) - gains, np.log(middle + half) - gains
         return Gaps(rows, low.min(axis=0), high.max(axis=0))
+
+    def _against_peak_at_ends(self, peak: float) -> Gaps:
+        """A locus may end on the negative axis, which its last step only comes near."""
+        rows, end = np.nonzero(self._axis_weights[:, :2])
+        gains = self._axis_gains[rows, end]
+        return Gaps(rows, np.log1p(-1 / peak) - gains, np.log1p(1 / peak) - gains)
 
 
 def _continuous_phase(shapes: Array) -> Array:

@@ -84,6 +84,13 @@ def test_a_crossover_is_kept_and_the_controller_is_of_its_kind(kind):
     assert [x != 0 for x in (info.kp, info.ki, info.kd, info.tf)] == [x in kind for x in "pidf"]
 
 
+@pytest.mark.filterwarnings("ignore::ctrlx.CtrlxWarning")
+def test_a_locus_that_ends_on_the_negative_axis():
+    G = (1 - s) / (s / 8 + 1)
+    K, _ = G.pidtune("pdf", 0.13)
+    assert is_stable(G * K)
+
+
 def test_no_pi_on_a_scan_has_more_integral_gain():
     G, omega = delay(1) / (5 * s + 1), np.geomspace(0.01, 30, 3000)
     ki, values = 1.02 * G.pidtune().info.ki, G(1j * omega)
