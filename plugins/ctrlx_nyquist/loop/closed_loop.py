@@ -47,7 +47,7 @@ class View:
         is_whole: bool = True,
         is_loop_gain: bool = False,
     ) -> None:
-        self.plant, self.discrete = plant, discrete
+        self.plant, self.discrete, self._seen = plant, discrete, seen
         self.is_whole, self.is_loop_gain = is_whole, is_loop_gain
         A, B, C, D = plant.whole()
         self.nz, self.nw = plant.D11.shape
@@ -60,6 +60,10 @@ class View:
         own = np.arange(len(A), self.n)
         self._whole[own, self.n + B.shape[1] + self._kept] = 1
         self._whole[self.n + len(C) + self._kept, own] = 1
+
+    def with_plant(self, plant: Plant) -> "View":
+        """The same view of a stand-in."""
+        return View(plant, self._seen, self.discrete, self.is_whole, self.is_loop_gain)
 
     def closed(self, theta: Array) -> Realization:
         """From (w, v) to (z, ỹ). Raises `LinAlgError` if the loop is not well posed."""

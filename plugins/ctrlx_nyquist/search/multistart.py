@@ -16,6 +16,7 @@ from ctrlx.numerics.linalg import Array
 from ctrlx_nyquist.search.mode_replacement import revivals
 from ctrlx_nyquist.search.phases import Progress, run_start
 from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.search.random_starts import around, is_high_gain, leaps
 from ctrlx_nyquist.search.workers import in_workers, worker_count
 
 _MOST_STARTS = 1000
@@ -23,12 +24,14 @@ _MOST_STARTS = 1000
 _RESTARTS = {2: 12, 1: 3}
 # The starts race at a loose tolerance, and only the winner goes on.
 _RACE_TOL = 3e-3
-# Further rounds from the best start: at most so many, and so many in a row that gain nothing.
-_REVIVALS, _PATIENCE = 12, 2
-# The random starts lie, in turn, this many natural sizes from the given one.
-_SPREADS = (1.0, 0.3, 3.0)
-# A round gains if it lowers the cost by this share.
-_WORTH_A_ROUND = 0.01
+# Further rounds from the best start: at most so many, of at least so many starts.
+_MOST_ROUNDS, _LEAST_ROUND = 12, 4
+# They end after so many in a row that gain nothing: with new modes, and with leaps.
+_REVIVALS, _LEAPS = 2, 3
+# While all starts end at one optimum, this many leaps are enough to tell whether there are others.
+_SCOUTS = 2
+# A round gains if it lowers the cost by this share, and two starts agree if they are this close.
+_WORTH_A_ROUND, _AGREED = 0.01, 1e-3
 # A worker that starts after the deadline gets this many seconds, as a limit must be positive.
 _NO_TIME = 1e-9
 
@@ -64,33 +67,39 @@ class Search:
         """The best result from `x` and from random points around it."""
         count = starts or self.starts
         tol = self.tol if count == 1 else max(self.tol, _RACE_TOL)
-        best = self._race(problem, [x, *self._around(problem, x, count - 1)], tol)
+        best = self._race(problem, [x], tol)
+        best = self._race(problem, around(problem, x, count - 1, self.rng), tol, best)
         for _ in range(0, _RESTARTS.get(best.stage, 0), 3):
-            if best.stage == 0 or best.interrupted or self.budget.expired:
-                break
-            other = self._race(problem, self._around(problem, problem.structure.start, 3), tol)
-            best = _better(best, other)
-        best = self._revived(problem, best, tol, count)
+            if best.stage:
+                best = self._race(
+                    problem, around(problem, problem.structure.start, 3, self.rng), tol, best
+                )
+        if count > 1 and problem.costs:
+            best = self._improved(problem, best, tol, count)
         if best.stage < 2 and not best.interrupted and count > 1:
             best = self.resume(problem, best)
         best.converged &= not (best.interrupted or self.budget.expired)
         return best
 
-    def _revived(self, problem: Problem, best: Progress, tol: float, count: int) -> Progress:
-        """Put idle modes to new use, or else start afresh, for as long as that lowers the cost."""
-        misses = 0
-        for _ in range(_REVIVALS if count > 1 and problem.costs else 0):
-            if best.stage or best.interrupted or self.budget.expired or misses >= _PATIENCE:
+    def _improved(self, problem: Problem, best: Progress, tol: float, count: int) -> Progress:
+        """Put idle modes to new use, or else leap elsewhere, for as long as that lowers the cost."""
+        misses, tried = 0, count
+        for _ in range(_MOST_ROUNDS):
+            if best.stage or best.interrupted or self.budget.expired:
                 break
-            points = revivals(problem, best.x, max(4, count // 2), self.rng)
-            other = self._race(problem, points or self._as_large_as(problem, best.x, count), tol)
-            other.history[:0] = best.history if points else []
-            misses = (
-                0
-                if other.rank < (0, best.value - _WORTH_A_ROUND)
-                else misses + (1 if points else _PATIENCE)
-            )
-            best = _better(best, other)
+            before, size = best, max(_LEAST_ROUND, count // 2)
+            is_stuck = misses > 0 and is_high_gain(problem, best.x)
+            if modes := [] if is_stuck else revivals(problem, best.x, size, self.rng):
+                best = self._race(problem, modes, tol, best)
+                best.history[:0] = before.history if best is not before else []
+            else:
+                size = _SCOUTS if best.hits == tried else size
+                best = self._race(problem, leaps(problem, best.x, size, self.rng), tol, best)
+            misses = 0 if best.value < before.value - _WORTH_A_ROUND else misses + 1
+            tried += size
+            patience = _LEAPS if is_high_gain(problem, best.x) or not modes else _REVIVALS
+            if misses >= patience or (best.hits == tried and not modes):
+                break
         return best
 
     def resume(self, problem: Problem, before: Progress) -> Progress:
@@ -99,49 +108,42 @@ class Search:
         after.history[:0] = before.history
         return after
 
-    def _around(self, problem: Problem, x: Array, count: int) -> list[Array]:
-        lower, upper, scale = problem.space
-        moves = self.rng.normal(size=(count, len(x))) * np.resize(_SPREADS, count)[:, None]
-        return list(np.clip(x + moves * np.maximum(scale, np.abs(x) / 2), lower, upper))
-
-    def _as_large_as(self, problem: Problem, x: Array, count: int) -> list[Array]:
-        """Fresh points. The natural sizes are only a guess, and an optimum tells the true one."""
-        points = self.rng.normal(size=(count, len(x))) * np.sqrt(np.mean(x**2))
-        return list(np.clip(points, problem.space.lower, problem.space.upper))
-
-    def _race(self, problem: Problem, points: list[Array], tol: float) -> Progress:
-        results: list[Progress] = []
-        interrupted = True
+    def _race(
+        self, problem: Problem, points: list[Array], tol: float, rival: Progress | None = None
+    ) -> Progress:
+        """The best of some starts and an earlier result, with a Ctrl-C in any of them."""
+        if rival and (rival.interrupted or self.budget.expired):
+            return rival
+        results, interrupted = [rival] if rival else [], True
         with contextlib.suppress(KeyboardInterrupt):
-            for found in self._results(problem, points, tol):
+            for found in self._results(problem, points, tol, rival):
                 results.append(found)
                 if found.interrupted:
                     break
             interrupted = results[-1].interrupted
-        best = min(results, key=lambda found: found.rank, default=Progress(points[0]))
-        best.interrupted = interrupted
+        best = min(results, key=lambda found: found.rank) if results else Progress(points[0])
+        close = best.stage, best.value + _AGREED
+        best.hits, best.interrupted = sum(x.hits for x in results if x.rank <= close), interrupted
         return best
 
-    def _results(self, problem: Problem, points: list[Array], tol: float) -> Iterator[Progress]:
-        in_time = (x for i, x in enumerate(points) if i == 0 or not self.budget.expired)
+    def _results(
+        self, problem: Problem, points: list[Array], tol: float, rival: Progress | None
+    ) -> Iterator[Progress]:
+        """A start knows only the results of earlier races, so that workers change nothing."""
+        in_time = (x for x in points if rival is None or not self.budget.expired)
         if len(points) > 1 and worker_count(self.n_jobs) > 1:
             # Workers may be on other machines, which share the wall clock and not the budget's.
             deadline = time.time() + self.budget.limit - self.budget.elapsed
-            start = partial(_in_worker, problem, tol, deadline)
+            start = partial(_in_worker, problem, tol, deadline, rival)
             for found in in_workers(start, in_time, self.n_jobs):
                 self.budget.step("a start has ended")
                 yield found
             return
         for x in in_time:
-            yield run_start(problem, x, tol, self.budget)
+            yield run_start(problem, x, tol, self.budget, rival)
 
 
-def _better(earlier: Progress, later: Progress) -> Progress:
-    """The better result, which carries a Ctrl-C in the later one even if that lost."""
-    best = min(earlier, later, key=lambda found: found.rank)
-    best.interrupted = later.interrupted
-    return best
-
-
-def _in_worker(problem: Problem, tol: float, deadline: float, x: Array) -> Progress:
-    return run_start(problem, x, tol, Budget(max(deadline - time.time(), _NO_TIME)))
+def _in_worker(
+    problem: Problem, tol: float, deadline: float, rival: Progress | None, x: Array
+) -> Progress:
+    return run_start(problem, x, tol, Budget(max(deadline - time.time(), _NO_TIME)), rival)

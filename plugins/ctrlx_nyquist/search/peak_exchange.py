@@ -11,8 +11,11 @@ from ctrlx_nyquist.search.final_check import Assessment, assess
 from ctrlx_nyquist.search.multistart import Search
 from ctrlx_nyquist.search.phases import Progress
 from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.search.reduced_plants import with_small_plants
 
 _MOST_EXCHANGES = 8
+# If a ratio is this share higher on the true plants than on their stand-ins, the search is redone.
+_MISLED = 0.02
 
 
 class Solution(NamedTuple):
@@ -25,8 +28,10 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem, x: Array, search: Search, starts: int | None = None) -> Solution:
     """The best controller found from `x`."""
-    best = search.best(problem, x, starts)
-    checked = assess(problem, best.x) if best.stage < 2 else None
+    small = with_small_plants(problem)
+    best, checked = _searched(small, problem, x, search, starts)
+    if small is not problem and not (best.interrupted or _is_borne_out(best, checked)):
+        best, checked = _searched(problem, problem, x, search, starts)
     for _ in range(_MOST_EXCHANGES):
         if checked is None or best.stage or best.interrupted or search.budget.expired:
             break
@@ -40,6 +45,21 @@ def solve(problem: Problem, x: Array, search: Search, starts: int | None = None)
             break
         best, checked = after, again
     return Solution(problem, best, checked)
+
+
+def _searched(
+    problem: Problem, true: Problem, x: Array, search: Search, starts: int | None
+) -> tuple[Progress, Assessment | None]:
+    best = search.best(problem, x, starts)
+    return best, assess(true, best.x) if best.stage < 2 else None
+
+
+def _is_borne_out(found: Progress, checked: Assessment | None) -> bool:
+    """Whether the true plants do about what their stand-ins did."""
+    if checked is None or found.stage:
+        return checked is not None
+    is_as_good = not checked.costs or checked.cost <= math.exp(found.value) * (1 + _MISLED)
+    return checked.in_region and is_as_good and checked.violation <= 1 + _MISLED
 
 
 def _watching(problem: Problem, checked: Assessment) -> Problem:

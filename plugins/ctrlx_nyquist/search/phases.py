@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
 
 from ctrlx.extending import Budget, single_threaded
 from ctrlx.numerics.linalg import Array
@@ -16,6 +19,13 @@ from ctrlx_nyquist.search.sqp import Descent, Point, Space, restored
 _MOST_STEPS = 2000
 # A descent ends when this many steps together gain less than the tolerance.
 _WINDOW = 20
+# It also ends when this many steps in a row promise less than this share of the tolerance, and
+# each less than the one before. That is how a quasi-Newton method arrives.
+_ARRIVING, _ARRIVED = 3, 1e-2
+# A start is given up if it would need this many more windows like its last to catch its rival.
+_HOPELESS = 10
+# It has joined its rival if no parameter is further from there than this share of its size.
+_JOINED = 0.2
 # Each round's steps on the criterion, and whether D is held. The abscissa stalls where poles meet,
 # and a free D can run away, since that takes χ/D to 0.
 _ROUNDS = (15, False), (60, True), (60, True)
@@ -34,6 +44,8 @@ class Progress:
     history: list[Step] = field(default_factory=list)
     converged: bool = True
     interrupted: bool = False
+    # How many starts have ended here.
+    hits: int = 1
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -47,9 +59,14 @@ class Progress:
 
 
 @single_threaded
-def run_start(problem: Problem, x: Array, tol: float, budget: Budget) -> Progress:
-    """All phases from one point. Ctrl-C ends them with the best point so far."""
-    start = Start(problem, x, tol, budget)
+def run_start(
+    problem: Problem, x: Array, tol: float, budget: Budget, rival: Progress | None = None
+) -> Progress:
+    """All phases from one point. Ctrl-C ends them with the best point so far.
+
+    The start is given up once it cannot beat a `rival`, the best result so far.
+    """
+    start = Start(problem, x, tol, budget, rival)
     try:
         start.run()
     except KeyboardInterrupt:
@@ -60,8 +77,15 @@ def run_start(problem: Problem, x: Array, tol: float, budget: Budget) -> Progres
 class Start:
     """The phases, and the best point that they have seen."""
 
-    def __init__(self, problem: Problem, x: Array, tol: float, budget: Budget) -> None:
-        self._problem, self._tol, self._budget = problem, tol, budget
+    def __init__(
+        self, problem: Problem, x: Array, tol: float, budget: Budget, rival: Progress | None = None
+    ) -> None:
+        self._problem, self._tol, self._budget, self._rival = (
+            problem,
+            tol,
+            budget,
+            rival if rival and rival.stage == 0 else None,
+        )
         self.best = Progress(x)
 
     def run(self) -> None:
@@ -136,7 +160,9 @@ class Start:
         """The iterates may near the constraints from outside, so now and then one is pulled in."""
         problem, last = self._problem, None
         evaluate = partial(problem.goal_point, costs=problem.costs, constraints=problem.constraints)
-        for step, last in enumerate(self._descend(evaluate, problem.space, self.best.x)):
+        for step, last in enumerate(
+            self._descend(evaluate, problem.space, self.best.x, self._rival)
+        ):
             self.best.history.append(Step("cost", math.exp(min(last.cost, 700))))
             self._offer(last)
             if step % _WINDOW == 0 and last.cost < self.best.value - 0.1:
@@ -145,21 +171,54 @@ class Start:
             self._offer(restored(evaluate, problem.space, last, SLACK, steps=30))
 
     def _descend(
-        self, evaluate: Callable[[Array], Point | None], space: Space, x: Array
+        self,
+        evaluate: Callable[[Array], Point | None],
+        space: Space,
+        x: Array,
+        rival: Progress | None = None,
     ) -> Iterator[Point]:
         """The first point and the iterates, until a window of steps gains too little."""
         if (first := evaluate(x)) is None:
             return
         yield first
-        descent, trail = Descent(evaluate, space, first), [(first.cost, first.violation)]
+        descent, trail = (
+            Descent(evaluate, space, first),
+            [_Mark(first.cost, first.violation, math.inf)],
+        )
         for point in descent:
             self._budget.step(f"{self.best.history[-1].phase}: {self.best.history[-1].value:.6g}")
             yield point
-            trail.append((point.cost, point.violation))
-            cost, violation = trail[max(0, len(trail) - 1 - _WINDOW)]
-            gained = abs(cost - point.cost) + max(0.0, violation - point.violation)
-            if len(trail) > _WINDOW and gained < self._tol:
+            trail.append(_Mark(point.cost, point.violation, descent.promised))
+            if rival and self._has_joined(rival, point):
+                self.best.offer(rival.x, 0, rival.value)
+                return
+            if _is_over(trail, self._tol, point.cost - rival.value if rival else 0):
                 return
             if self._budget.expired or len(trail) > _MOST_STEPS:
                 self.best.converged = False
                 return
+
+    def _has_joined(self, rival: Progress, point: Point) -> bool:
+        sizes = np.maximum(np.abs(rival.x), self._problem.scale)
+        return point.cost > rival.value and bool(
+            (np.abs(point.x - rival.x) < _JOINED * sizes).all()
+        )
+
+
+class _Mark(NamedTuple):
+    cost: float
+    violation: float
+    promised: float
+
+
+def _is_over(trail: list[_Mark], tol: float, behind: float) -> bool:
+    """Whether a descent has arrived, has stalled, or is too far `behind`."""
+    promises = [mark.promised for mark in trail[-_ARRIVING:]]
+    is_falling = promises == sorted(promises, reverse=True)
+    if is_falling and promises[0] < tol and promises[-1] < _ARRIVED * tol:
+        return True
+    if len(trail) <= _WINDOW:
+        return False
+    then, now = trail[-1 - _WINDOW], trail[-1]
+    gained = abs(then.cost - now.cost) + max(0.0, then.violation - now.violation)
+    return gained < max(tol, behind / _HOPELESS)

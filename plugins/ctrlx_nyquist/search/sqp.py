@@ -101,6 +101,8 @@ class Descent:
         self._evaluate, self._space, self.point = evaluate, space, first
         self._penalty, self._restoring = _MOST_PENALTY if restoring else 3.0, restoring
         self._shaped = True
+        # The gain that the model promised for the last step.
+        self.promised = math.inf
         # The bounds as rows for the step and their floors at x = 0, and a last row for s ≥ 0.
         one, low, high = np.eye(len(first.x)), np.isfinite(space.lower), np.isfinite(space.upper)
         self._walls = np.vstack([one[low], -one[high], 0 * first.x])
@@ -151,7 +153,7 @@ class Descent:
             step = self._solve(root, *pieces)
         if step.gain < _LEAST_GAIN or (there := self._search(root, step)) is None:
             return False
-        self.point, self._age = there, self._age + 1
+        self.point, self._age, self.promised = there, self._age + 1, step.gain
         if self._restoring:
             return True
         self._learn(here, there, step.weights)

@@ -18,7 +18,7 @@ def hinfstruct(
     *,
     order: int | None = None,
     K0: Structure | SystemLike | None = None,
-    starts: int = 5,
+    starts: int = 3,
     tol: float = 1e-4,
     rng: Seed = 0,
     n_jobs: int | None = None,

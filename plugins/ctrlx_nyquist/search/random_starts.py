@@ -1,0 +1,77 @@
+"""Random points to start from: around the user's start, and then away from the best so far."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ctrlx.numerics.linalg import Array, largest
+from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.structures.tunable import Masked
+
+# The first random starts lie, in turn, this many natural sizes from the given one.
+_SPREADS = (1.0, 0.3, 3.0)
+# A leap to high gain multiplies the parameters by this, after moving each by this share.
+_HIGH_GAIN, _SHAKEN = 100.0, 0.3
+# Parameters of more than this many natural sizes are a high gain.
+_HIGH = 300.0
+# A leap is the best of this many draws, which costs less than to stabilize a poor one.
+_DRAWS = 12
+
+
+def around(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
+    """Points near `x`."""
+    lower, upper, scale = problem.space
+    moves = rng.normal(size=(count, len(x))) * np.resize(_SPREADS, count)[:, None]
+    return list(np.clip(x + moves * np.maximum(scale, np.abs(x) / 2), lower, upper))
+
+
+def is_high_gain(problem: Problem, x: Array) -> bool:
+    """Whether some parameter is far above its natural size, where the cost tends to be flat."""
+    return bool(_growth(problem, x) > _HIGH)
+
+
+def _growth(problem: Problem, x: Array) -> float:
+    return largest(x / np.maximum(problem.scale, np.abs(problem.structure.start)))
+
+
+def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
+    """Points in other basins than that of the optimum `x`, which tells the parameters' true sizes.
+
+    The best basin of an H∞ problem is often at a far higher gain, and no descent from moderate
+    gains finds it. Or a descent has run past it. Constraints seldom allow the former.
+    """
+    sizes = np.maximum(np.abs(x), problem.scale)
+    # The entries of state-space matrices can take each other's places.
+    alike = np.sqrt(np.mean(x**2)) if isinstance(problem.structure, Masked) else sizes
+
+    def fresh() -> Array:
+        return np.asarray(rng.normal(size=len(x)) * alike)
+
+    def high() -> Array:
+        return np.asarray(_HIGH_GAIN * rng.normal(size=len(x)) * sizes)
+
+    def amplified() -> Array:
+        return np.asarray(_HIGH_GAIN * (x + _SHAKEN * rng.normal(size=len(x)) * sizes))
+
+    def tamed() -> Array:
+        return np.asarray(x / _growth(problem, x) ** rng.uniform(0.5, 1))
+
+    def natural() -> Array:
+        return np.asarray(rng.normal(size=len(x)) * problem.scale * 10 ** rng.uniform(0, 1.5))
+
+    kinds = [(amplified, 1), (amplified, 1), (high, _DRAWS), (fresh, 1)]
+    if is_high_gain(problem, x):
+        kinds = [(tamed, 1), (natural, 1), (natural, 1), (fresh, 1)]
+    elif problem.constraints:
+        kinds = [(fresh, 1)]
+    return [_best_of(problem, *kinds[i % len(kinds)]) for i in range(count)]
+
+
+def _best_of(problem: Problem, draw: Callable[[], Array], draws: int) -> Array:
+    points = [np.clip(draw(), problem.space.lower, problem.space.upper) for _ in range(draws)]
+
+    def cost(x: Array) -> float:
+        point = problem.goal_point(x, problem.costs, ())
+        return np.inf if point is None else point.cost
+
+    return min(points, key=cost) if draws > 1 else points[0]
