@@ -145,14 +145,18 @@ def _named(matrices: Realization, dt: TimeBase, system: Any) -> Model:
     return Model(matrices, dt, inputs, outputs, states)
 
 
-def plain_matrices(system: Any, name: str, about_one: bool = False) -> Realization:
+def plain_matrices(
+    system: Any, name: str, about_one: bool = False, by_rows: bool = False
+) -> Realization:
     """As `intake`, but a transfer function's matrices are a smooth function of its coefficients.
 
-    They are companion forms, in z - 1 if `about_one`.
+    They are companion forms, in z - 1 if `about_one`. Entries of a column share their states where
+    they share their denominator; or those of a row, if `by_rows`.
     """
     if not isinstance(system, control.TransferFunction):
         return intake(system, name).matrices
-    return realize_plainly(coefficients.ratios_of(system, name, MAX_STATES, unpad=False), about_one)
+    ratios = coefficients.ratios_of(system, name, MAX_STATES, unpad=False)
+    return realize_plainly(ratios, about_one, by_rows)
 
 
 def _from_matrices(system: Any, name: str, max_states: int) -> Realization:

@@ -77,11 +77,15 @@ class Response:
 
     Eigenvectors cost O(n) a frequency, a Schur form O(n²) and LU O(n³). Each faster route is
     compared with LU at the slowest, the least damped and the fastest pole before it is used.
+    Poles below the frequency `lowest` do not count for that, if nothing there will be asked for.
     """
 
-    def __init__(self, system: Realization, discrete: bool, accuracy: float = 1e-9) -> None:
+    def __init__(
+        self, system: Realization, discrete: bool, accuracy: float = 1e-9, lowest: float = 0.0
+    ) -> None:
         require_finite(*system)
         self.system, self.discrete, self._accuracy = system, discrete, accuracy
+        self._lowest = lowest
         poles, self._vectors = np.linalg.eig(system.A)
         self.poles: Array = poles.astype(complex)
         self._route: Curve | None = None
@@ -123,7 +127,7 @@ class Response:
             sharpest = np.argmin(np.abs(rates.real) / sizes)
             # Slightly off the poles' own frequencies, in case one is on the boundary.
             omega = np.array([sizes.min() / 2, sizes[sharpest] * 1.001, sizes.max() * 1.1])
-            probes = boundary_points(omega, self.discrete)
+            probes = boundary_points(np.maximum(omega, self._lowest), self.discrete)
             truth = respond(self.system, probes)
             accuracy = self._accuracy
             if len(rates) > _MOST_STATES_BY_LU:

@@ -159,8 +159,10 @@ def _transposed(ratios: Ratios) -> Ratios:
     return [list(column) for column in zip(*ratios, strict=True)]
 
 
-def realize_plainly(ratios: Ratios, about_one: bool) -> Realization:
+def realize_plainly(ratios: Ratios, about_one: bool, by_rows: bool = False) -> Realization:
     """Companion forms, neither scaled nor reduced, so that they move smoothly with the ratios."""
+    if by_rows:
+        return realize_plainly(_transposed(ratios), about_one).dual()
     columns = [_groups(column, None) for column in _transposed(ratios)]
     return _assembled(columns, len(ratios), partial(plain_form, about_one=about_one))
 

@@ -48,10 +48,12 @@ class Family:
     def views(self, sample: Sample | None = None) -> tuple[View, ...]:
         """One scenario, by default the nominal. Raises `LinAlgError` if it is not well posed."""
         views = []
+        systems = (x for x in (sample or {}).values() if isinstance(x, Realization))
+        holds_a_block = any(x.order or x.D.any() for x in systems)
         for i, (plant, seen, is_loop_gain) in enumerate(self._forms):
             G = _fixed(plant, sample) if sample else nominal_of(plant)
             split = Plant.split(balanced(G), self._ny, self._nu)
-            views.append(View(split, seen, bool(self.dt), i == 0, is_loop_gain))
+            views.append(View(split, seen, bool(self.dt), i == 0, is_loop_gain, holds_a_block))
         return tuple(views)
 
     def is_uncertain(self, view: int) -> bool:

@@ -11,7 +11,7 @@ from ctrlx import arguments
 from ctrlx.errors import InputError
 from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.level_sets import finite_roots
-from ctrlx.numerics.linalg import Array, block, largest
+from ctrlx.numerics.linalg import Array, block, eigenvalues, largest
 from ctrlx.numerics.stability import as_continuous, without_integrators
 from ctrlx.pickling import stored
 from ctrlx_nyquist.goals.goal import Goal, Signals, in_words, on_band, require_names
@@ -23,6 +23,8 @@ from ctrlx_nyquist.measures.measure import Measure, Probe, decibels
 _SPURIOUS = 1e3
 # A ratio that still grows by this factor in the last decade before a stand-in has no limit.
 _GROWING = 3.0
+# A root this close to the axis, relatively, is on it.
+_UNDAMPED = 1e-7
 # Rounding leaves an integrator in a sampled loop this close to z = 1.
 _AT_ONE = 1e-14
 # With its rows and columns scaled, a loop gain is singular if it has a singular value this small.
@@ -91,16 +93,17 @@ class MaxLoopGainGoal(_LoopGainGoal):
 
 
 class _MaxLoopGain(FrequencyMeasure):
-    """F = M/bound, where M is the open loop -L. Its own poles and zeros say where it bends."""
+    """F = M/bound, where M is the open loop -L. Its own poles say where it bends."""
 
     picture = "frequency", "Loop gain", "bound"
 
     def rates(self, system: Realization, poles: Array) -> Array:
-        A, B, C, D = system
-        zeros = finite_roots(block([[A, B], [C, D]]), len(A))
-        roots = np.append(poles, zeros[np.abs(zeros) < _SPURIOUS * (largest(poles) or math.inf)])
-        rates = as_continuous(roots + 0j, bool(self.period))
+        rates = as_continuous(poles + 0j, bool(self.period))
         return without_integrators(rates[np.abs(rates) > _AT_ONE * bool(self.period)])
+
+    def summits(self, system: Realization) -> Array:
+        """The roots at which the ratio is infinite."""
+        return eigenvalues(system.A)
 
     def prepare(self, probe: Probe) -> None:
         super().prepare(probe)
@@ -113,6 +116,17 @@ class _MaxLoopGain(FrequencyMeasure):
                 f"no parameters can meet the {self.label} at {side} frequencies, where the loop "
                 f"gain has another slope than the bound; give it a band that {cure}"
             )
+        first, *others = (as_continuous(self.summits(L) + 0j, bool(self.period)) for L in systems)
+        for omega in first.imag[(first.imag >= self.band[0]) & (first.imag <= self.band[1])]:
+            *own, bound = (
+                np.abs(x - 1j * omega) < _UNDAMPED * omega
+                for x in (first, *others, self.bound.rates)
+            )
+            if all(x.any() for x in own) and not bound.any():
+                raise InputError(
+                    f"no parameters can meet the {self.label} at {omega / (self.period or 1):.5g} "
+                    "rad/s, where the loop has an undamped root; leave that out of the band"
+                )
 
     def reading(self, system: Realization, ratio: float, where: float) -> str:
         bound = self.bound_at(system, where)
@@ -120,7 +134,16 @@ class _MaxLoopGain(FrequencyMeasure):
 
 
 class _MinLoopGain(_MaxLoopGain):
-    """F = bound·M⁻¹, so dF = -bound·M⁻¹ dM M⁻¹."""
+    """F = bound·M⁻¹, so dF = -bound·M⁻¹ dM M⁻¹. It peaks at the zeros of L."""
+
+    def summits(self, system: Realization) -> Array:
+        A, B, C, D = system
+        return finite_roots(block([[A, B], [C, D]]), len(A))
+
+    def rates(self, system: Realization, poles: Array) -> Array:
+        zeros = self.summits(system)
+        zeros = zeros[np.abs(zeros) < _SPURIOUS * (largest(poles) or math.inf)]
+        return super().rates(system, np.append(poles, zeros))
 
     def weighted(self, omega: Array, M: Array) -> Array:
         return np.asarray(self.bound(omega)[:, None, None] * _inverses(M))

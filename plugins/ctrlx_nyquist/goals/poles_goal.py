@@ -25,7 +25,7 @@ class PolesGoal(Goal):
     """Every pole p decays fast enough, is damped enough and is not too fast.
 
     The ratio is the largest of decay/(-Re p), damping/ζ and abs(p)/frequency. A sampled pole z
-    counts as log(z)/dt.
+    counts as log(z)/dt. A dynamic block may have any poles, so is taken at its nominal value.
 
     Parameters
     ----------
@@ -76,6 +76,7 @@ class PolesGoal(Goal):
 
 
 class _Poles(Measure):
+    is_about_poles = True
     picture = "poles", "Imaginary part", "region"
 
     def __init__(self, goal: PolesGoal, channel: Channel, period: float) -> None:

@@ -36,7 +36,8 @@ class View:
     """A generalized plant, made ready for controllers of one order.
 
     `seen` marks the controller's states that count. The view `is_whole` if every loop is closed.
-    Any other must be stable too, unless it `is_loop_gain`.
+    Any other must be stable too, unless it `is_loop_gain`. If it `holds_a_block`, a dynamic block
+    has been given a value. That may have any stable poles, so no more can be asked of the loop's.
     """
 
     def __init__(
@@ -46,9 +47,11 @@ class View:
         discrete: bool,
         is_whole: bool = True,
         is_loop_gain: bool = False,
+        holds_a_block: bool = False,
     ) -> None:
         self.plant, self.discrete, self._seen = plant, discrete, seen
-        self.is_whole, self.is_loop_gain = is_whole, is_loop_gain
+        self.is_whole, self.is_loop_gain, self.holds_a_block = is_whole, is_loop_gain, holds_a_block
+        self.has_region = is_whole and not holds_a_block
         A, B, C, D = plant.whole()
         self.nz, self.nw = plant.D11.shape
         self._kept, self._has_feedthrough = np.flatnonzero(seen), bool(plant.D22.any())
@@ -63,7 +66,9 @@ class View:
 
     def with_plant(self, plant: Plant) -> "View":
         """The same view of a stand-in."""
-        return View(plant, self._seen, self.discrete, self.is_whole, self.is_loop_gain)
+        return View(
+            plant, self._seen, self.discrete, self.is_whole, self.is_loop_gain, self.holds_a_block
+        )
 
     def closed(self, theta: Array) -> Realization:
         """From (w, v) to (z, ỹ). Raises `LinAlgError` if the loop is not well posed."""

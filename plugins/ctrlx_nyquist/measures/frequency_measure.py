@@ -57,6 +57,8 @@ _LEVEL_GAP = 1e-8
 # and what they lead to is a new peak if it is higher by this one.
 _HIGHER = 1e-9
 _MOST_LEVELS = 20
+# A picture needs its curves to this share.
+_DRAWN_TOL = 1e-4
 # A ratio this close to 1 for all parameters is at its limit by the structure of the loop.
 _AT_LIMIT = 5e-7
 
@@ -209,7 +211,7 @@ class FrequencyMeasure(Measure):
 
     def worst(self, system: Realization) -> tuple[float, float]:
         """A sweep that follows the poles, and then level sets, which leave no peak out."""
-        response = Response(balanced(system), bool(self.period))
+        response = Response(balanced(system), bool(self.period), lowest=self.band[0])
 
         def ratio(omega: Array) -> Array:
             return self.ratios(omega, response(omega))
@@ -241,7 +243,9 @@ class FrequencyMeasure(Measure):
         discrete, (low, high) = bool(self.period), self.band
         omega = drawn_frequencies(self.rates(reference, eigenvalues(reference.A)), discrete)
         omega = distinct(np.concatenate([omega, [x for x in self.band if 0 < x < math.inf]]))
-        values = self.curves(omega, Response(balanced(system), discrete)(omega))
+        values = self.curves(
+            omega, Response(balanced(system), discrete, _DRAWN_TOL, omega[0])(omega)
+        )
         inside, seconds = omega[(omega >= low) & (omega <= high)], self.period or 1
         return Trace(
             omega / seconds, values, tuple((inside / seconds, y) for y in self.limits(inside))

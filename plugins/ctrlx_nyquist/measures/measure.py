@@ -10,7 +10,7 @@ from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array
 from ctrlx.pickling import stored
 from ctrlx.uncertain.system import UncertainSystem
-from ctrlx_nyquist.loop.closed_loop import Channel, ClosedLoop
+from ctrlx_nyquist.loop.closed_loop import Channel, ClosedLoop, View
 
 
 class Peaks(NamedTuple):
@@ -71,12 +71,18 @@ class Measure:
     reserve = 2e-6
     # A measure that only serves another has no line in the table.
     is_listed = True
+    # Such a measure is taken with the dynamic blocks at their nominal values.
+    is_about_poles = False
     # The plot: "frequency", "time" or "poles"; what its curves are; and what its dashed lines are.
     picture = "frequency", "Gain", "bound"
     watched: tuple[float, ...] = ()
 
     def __init__(self, label: str, channel: Channel, period: float) -> None:
         self.label, self.channel, self.period = label, channel, period
+
+    def applies_to(self, views: Sequence[View]) -> bool:
+        """Whether the goal is asked of a scenario."""
+        return not (self.is_about_poles and views[0].holds_a_block)
 
     def system_in(self, closed: Sequence[Realization]) -> Realization:
         """The channel's system, from the closed loops of all views."""

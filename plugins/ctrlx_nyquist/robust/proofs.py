@@ -1,5 +1,6 @@
 """What `robstab` and the mu plugin prove of a design, over all its uncertainty."""
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -27,12 +28,13 @@ _CONTRADICTION = 1e-4
 
 
 class Bracket(NamedTuple):
-    """A goal's worst ratio: `sample` attains `lower` at `where`, and `upper` is proved."""
+    """A goal's worst ratio: `upper` is proved, and `sample`'s `system` has `lower` at `where`."""
 
     lower: float
     upper: float
     where: float = math.nan
     sample: Sample | None = None
+    system: Realization | None = None
 
 
 class Prover:
@@ -79,12 +81,18 @@ class Prover:
             system = self._family.closed(goal.channel, self._views[view].seen_of(K))
             with ignoring_warnings():
                 proof = goal.proof(system, **self._options(self.tol))
-            sample = self._box.normalized(proof.worst or {})
-            loop = self._family.views(sample)[view].checked_with(K)
-            if not is_stable(loop.A, bool(goal.period)):
-                return Bracket(0.0, math.inf)
-            lower, where = goal.worst(goal.channel.of(loop))
+            found = self.attained(goal, K, self._box.normalized(proof.worst or {}))
         except (CtrlxError, LinAlgError):
             return Bracket(0.0, math.inf)
-        is_sound = proof.upper >= lower * (1 - _CONTRADICTION)
-        return Bracket(lower, max(lower, proof.upper) if is_sound else math.inf, where, sample)
+        is_sound = found.sample is not None and proof.upper >= found.lower * (1 - _CONTRADICTION)
+        return found._replace(upper=max(found.lower, proof.upper)) if is_sound else found
+
+    def attained(self, goal: Measure, K: Realization, sample: Sample) -> Bracket:
+        """What the final check measures on one sample, if that is stable."""
+        with contextlib.suppress(LinAlgError):
+            view = self._family.views(sample)[goal.channel.view]
+            loop = view.checked_with(K)
+            if view.is_loop_gain or is_stable(loop.A, view.discrete):
+                ratio, where = goal.worst(goal.channel.of(loop))
+                return Bracket(ratio, math.inf, where, sample, goal.channel.of(loop))
+        return Bracket(0.0, math.inf)

@@ -15,14 +15,14 @@ _CLIMBS, _MOST_SWEEPS = 3, 40
 # The compass search ends at this step. Near a maximum, less changes nothing that counts.
 _LAST_STEP = 4e-3
 
-# By how much each kind of demand is worse at a point than the design allows.
+# How badly the design does at a point, for each kind of demand.
 Badness = Callable[[Array], tuple[float, ...]]
 
 
-def bad_points(
+def worst_points(
     badness: Badness, size: int, rng: np.random.Generator, budget: Budget
-) -> list[Array]:
-    """For each kind, the worst point in the box if it is bad at all."""
+) -> list[tuple[float, Array]]:
+    """For each kind, its worst score in the box and the point that has it."""
     if 2**size <= _MOST_VERTICES:
         vertices = np.array(list(itertools.product((-1.0, 1.0), repeat=size)))
     else:
@@ -31,12 +31,9 @@ def bad_points(
     in_time = (point for i, point in enumerate(points) if i == 0 or not budget.expired)
     found = []
     for kind, scores in enumerate(np.array([badness(point) for point in in_time]).T):
-        if scores.max() == -math.inf:
-            continue
         tops = np.argsort(-scores)[:_CLIMBS]
         climbs = (_climbed(badness, kind, points[i], scores[i], budget) for i in tops)
-        score, point = max(climbs, key=lambda pair: pair[0])
-        found += [point] * bool(score > 0)
+        found.append(max(climbs, key=lambda pair: pair[0]))
     return found
 
 

@@ -49,6 +49,10 @@ class Box:
             for x, own in zip(self._elements, shares, strict=True)
         }
 
+    def real_part(self, sample: Sample) -> Sample:
+        """A sample with its dynamic blocks at their nominal values."""
+        return {k: x if isinstance(x, Realization) else sample[k] for k, x in self.nominal.items()}
+
     def _rank_one(self, block: DynamicBlock, own: Array, rates: tuple[float, float]) -> Realization:
         (sizes, places), p = own.reshape(2, -1), block.size[0]
         corners = rates[0] * (rates[1] / rates[0]) ** ((places + 1) / 2) / (2 if self._dt else 1)

@@ -5,7 +5,7 @@ the goals that it can. Their worst cases become scenarios. The other goals' are 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,11 +15,12 @@ from numpy.linalg import LinAlgError
 from ctrlx.errors import InputError
 from ctrlx.numerics.linalg import Array, eigenvalues
 from ctrlx.numerics.stability import as_continuous
+from ctrlx.results import FrozenDict
 from ctrlx_nyquist.formulation.family import Family, Sample
 from ctrlx_nyquist.loop.closed_loop import View
 from ctrlx_nyquist.measures.measure import Measure
 from ctrlx_nyquist.robust.proofs import Bracket, Prover
-from ctrlx_nyquist.robust.sample_search import bad_points
+from ctrlx_nyquist.robust.sample_search import worst_points
 from ctrlx_nyquist.robust.samples import Box, is_same
 from ctrlx_nyquist.search.multistart import Search
 from ctrlx_nyquist.search.peak_exchange import Solution, solve
@@ -36,13 +37,15 @@ _MOST_RESERVE = 0.05
 # A destabilizing point is stretched by this, so that its scenario is clearly unstable.
 _PAST_BOUNDARY = 1.02
 # The corners of a dynamic block's samples reach this factor beyond the loop's poles.
-_BEYOND_THE_POLES = 3.0
+_BEYOND_THE_POLES = 30.0
+# A goal above this share of its limit has had its worst scenarios searched for already.
+_BINDING = 0.99
 
 
 class RobustSolution(NamedTuple):
     """A solution, its scenarios' values, its margin, and whether the loop ended by itself.
 
-    `brackets` has the proofs, by the place of their goals.
+    By the place of their goals, `brackets` has the proofs, and `searched` other worst cases.
     """
 
     solution: Solution
@@ -50,6 +53,7 @@ class RobustSolution(NamedTuple):
     margin: Any
     brackets: Mapping[int, Bracket]
     settled: bool
+    searched: Mapping[int, Bracket] = FrozenDict({})
 
 
 class RobustDesign:
@@ -86,8 +90,11 @@ class RobustDesign:
             solution, self._margin, self._brackets = following, None, None
             self._samples += worse
         brackets = self._proofs(solution) if solution.checked else {}
+        searched = (
+            self._slack_goals(solution, brackets) if settled and self._margin.lower >= 1 else {}
+        )
         scenarios = list(map(self._box.values, self._samples))
-        return RobustSolution(solution, [*scenarios], self._margin, brackets, settled)
+        return RobustSolution(solution, [*scenarios], self._margin, brackets, settled, searched)
 
     def _is_over(self, solution: Solution) -> bool:
         return solution.progress.interrupted or self._search.budget.expired
@@ -156,7 +163,7 @@ class RobustDesign:
     def _from_proofs(self, solution: Solution) -> list[Sample]:
         assert solution.checked is not None
         checked, found = solution.checked, []
-        for i, (lower, _, _, sample) in self._proofs(solution).items():
+        for i, (lower, _, _, sample, _) in self._proofs(solution).items():
             if i < checked.costs:
                 limit = math.inf if solution.progress.stage else checked.cost * (1 + self._gap)
             elif solution.progress.stage:
@@ -185,8 +192,7 @@ class RobustDesign:
         return replace(problem, scenarios=(self._views(sample),))
 
     def _searched(self, solution: Solution, goals: list[Measure]) -> list[Sample]:
-        """The samples on which some of the goals, or the region, fare worst."""
-        assert solution.checked is not None
+        """The samples on which some of the goals, or the region, fare worse than is allowed."""
         problem, progress = solution.problem, solution.progress
         if not goals and problem.region == problem.stable and self._margin.lower >= 1:
             return []
@@ -196,16 +202,55 @@ class RobustDesign:
             x.keeping(min(x.reserve, x.reserve / 2)) for x in problem.constraints if x in goals
         )
         allowed = progress.value + self._gap if progress.stage else SLACK
-        sizes = np.abs(as_continuous(eigenvalues(solution.checked.loops[0][0].A), problem.discrete))
-        sizes = sizes if len(sizes) else np.ones(1)
-        rates = sizes.min() / _BEYOND_THE_POLES, sizes.max() * _BEYOND_THE_POLES
 
-        def badness(point: Array) -> tuple[float, float]:
-            alone = self._with_only(problem, self._box.sample(point, rates))
+        def badness(alone: Problem) -> tuple[float, float]:
             if (found := alone.goal_point(progress.x, costs, limits)) is None:
                 return math.inf, math.inf
             worst = float(found.values[~found.is_cost].max(initial=-math.inf))
             return worst - allowed, found.cost - progress.value - self._gap if costs else -math.inf
 
-        points = bad_points(badness, self._box.size, self._search.rng, self._search.budget)
-        return [self._box.sample(point, rates) for point in points]
+        found = self._worst(solution, badness)
+        if problem.region != problem.stable or any(goal.is_about_poles for goal in goals):
+            found += [] if self._box.is_real else self._worst(solution, badness, real_only=True)
+        return [sample for score, sample in found if score > 0]
+
+    def _worst(
+        self,
+        solution: Solution,
+        badness: Callable[[Problem], tuple[float, ...]],
+        real_only: bool = False,
+    ) -> list[tuple[float, Sample]]:
+        """For each kind of badness of the problem on one sample, the worst that is found."""
+        assert solution.checked is not None
+        problem, box = solution.problem, self._box
+        sizes = np.abs(as_continuous(eigenvalues(solution.checked.loops[0][0].A), problem.discrete))
+        sizes = sizes if len(sizes) else np.ones(1)
+        rates = sizes.min() / _BEYOND_THE_POLES, sizes.max() * _BEYOND_THE_POLES
+
+        def sample(point: Array) -> Sample:
+            return (
+                box.real_part(box.sample(point, rates)) if real_only else box.sample(point, rates)
+            )
+
+        def at(point: Array) -> tuple[float, ...]:
+            return badness(self._with_only(problem, sample(point)))
+
+        found = worst_points(at, box.size, self._search.rng, self._search.budget)
+        return [(score, sample(point)) for score, point in found]
+
+    def _slack_goals(self, solution: Solution, proved: Collection[int]) -> dict[int, Bracket]:
+        """The worst that is found for each other goal. One with room has asked for no scenario."""
+        assert solution.checked is not None
+        checked, found = solution.checked, {}
+        for i, goal in enumerate(solution.problem.goals):
+            limit = checked.cost if i < checked.costs else 1
+            if i in proved or not goal.is_listed or checked.ratios[i].max() > _BINDING * limit:
+                continue
+
+            def ratio(alone: Problem, goal: Measure = goal) -> tuple[float]:
+                point = alone.goal_point(solution.progress.x, (goal,), ())
+                return (-math.inf if point is None else point.cost,)
+
+            ((_, sample),) = self._worst(solution, ratio, real_only=goal.is_about_poles)
+            found[i] = self._prover.attained(goal, checked.K, sample)
+        return found

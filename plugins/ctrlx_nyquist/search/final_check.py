@@ -1,6 +1,7 @@
 """The final check of a controller. It uses the core's loop, and none of the optimizer's samples."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +53,17 @@ def assess(problem: Problem, x: Array) -> Assessment | None:
             for view, loop in zip(problem.scenarios[0], closed, strict=True):
                 if not (view.is_loop_gain or is_stable(loop.A, view.discrete)):
                     return None
-        found = np.array(
-            [[goal.worst(goal.system_in(closed)) for closed in loops] for goal in problem.goals]
-        ).reshape(len(problem.goals), len(loops), 2)
+        found = np.zeros((len(problem.goals), len(loops), 2))
+        for (i, goal), (j, views) in product(
+            enumerate(problem.goals), enumerate(problem.scenarios)
+        ):
+            found[i, j] = goal.worst(goal.system_in(loops[j])) if goal.applies_to(views) else 0
     except LinAlgError:
         return None
-    poles = np.concatenate([eigenvalues(closed[0].A) for closed in loops])
+    wholes = (
+        x[0] for x, views in zip(loops, problem.scenarios, strict=True) if views[0].has_region
+    )
+    poles = np.concatenate([eigenvalues(loop.A) for loop in wholes])
     excess = problem.region.excess(poles)
     worst = complex(poles[excess.argmax()]) if len(poles) else complex(math.nan)
     return Assessment(

@@ -26,12 +26,18 @@ _RESTARTS = {2: 12, 1: 3}
 _RACE_TOL = 3e-3
 # Further rounds from the best start: at most so many, of at least so many starts.
 _MOST_ROUNDS, _LEAST_ROUND = 12, 4
-# They end after so many in a row that gain nothing: with new modes, and with leaps.
-_REVIVALS, _LEAPS = 2, 3
-# While all starts end at one optimum, this many leaps are enough to tell whether there are others.
+# They end after so many in a row that gain nothing.
+_PATIENCE = 2
+# Leaps without constraints are quicker, and get more rounds, by whether the best is confirmed.
+_LONG_PATIENCE = {True: 3, False: 5}
+# It is once this many starts have ended there.
+_CONFIRMED = 3
+# While no other optimum contends, this many leaps are enough to look for one.
 _SCOUTS = 2
-# A round gains if it lowers the cost by this share, and two starts agree if they are this close.
-_WORTH_A_ROUND, _AGREED = 0.01, 1e-3
+# A round gains if it lowers the logarithm of the cost by this,
+_WORTH_A_ROUND = 0.01
+# two starts agree if they are this close, and an optimum contends if it is this close to the best.
+_AGREED, _CONTENDS = 1e-3, 0.4
 # A worker that starts after the deadline gets this many seconds, as a limit must be positive.
 _NO_TIME = 1e-9
 
@@ -64,86 +70,110 @@ class Search:
         )
 
     def best(self, problem: Problem, x: Array, starts: int | None = None) -> Progress:
-        """The best result from `x` and from random points around it."""
+        """The best result from `x` and from random points."""
         count = starts or self.starts
-        tol = self.tol if count == 1 else max(self.tol, _RACE_TOL)
-        best = self._race(problem, [x], tol)
-        best = self._race(problem, around(problem, x, count - 1, self.rng), tol, best)
-        for _ in range(0, _RESTARTS.get(best.stage, 0), 3):
-            if best.stage:
-                best = self._race(
-                    problem, around(problem, problem.structure.start, 3, self.rng), tol, best
-                )
+        race = _Race(self, problem, x, self.tol if count == 1 else max(self.tol, _RACE_TOL))
+        race.run(around(problem, x, count - 1, self.rng))
+        for _ in range(0, _RESTARTS.get(race.best.stage, 0), 3):
+            if race.best.stage:
+                race.run(around(problem, problem.structure.start, 3, self.rng))
         if count > 1 and problem.costs:
-            best = self._improved(problem, best, tol, count)
+            race.improve(max(_LEAST_ROUND, count // 2))
+        best = race.best
         if best.stage < 2 and not best.interrupted and count > 1:
             best = self.resume(problem, best)
         best.converged &= not (best.interrupted or self.budget.expired)
         return best
 
-    def _improved(self, problem: Problem, best: Progress, tol: float, count: int) -> Progress:
-        """Put idle modes to new use, or else leap elsewhere, for as long as that lowers the cost."""
-        misses, tried = 0, count
-        for _ in range(_MOST_ROUNDS):
-            if best.stage or best.interrupted or self.budget.expired:
-                break
-            before, size = best, max(_LEAST_ROUND, count // 2)
-            is_stuck = misses > 0 and is_high_gain(problem, best.x)
-            if modes := [] if is_stuck else revivals(problem, best.x, size, self.rng):
-                best = self._race(problem, modes, tol, best)
-                best.history[:0] = before.history if best is not before else []
-            else:
-                size = _SCOUTS if best.hits == tried else size
-                best = self._race(problem, leaps(problem, best.x, size, self.rng), tol, best)
-            misses = 0 if best.value < before.value - _WORTH_A_ROUND else misses + 1
-            tried += size
-            patience = _LEAPS if is_high_gain(problem, best.x) or not modes else _REVIVALS
-            if misses >= patience or (best.hits == tried and not modes):
-                break
-        return best
-
     def resume(self, problem: Problem, before: Progress) -> Progress:
         """Go on from a result, at the full tolerance."""
         after = run_start(problem, before.x, self.tol, self.budget)
-        after.history[:0] = before.history
+        after.history[:0], after.first_stable = before.history, before.first_stable
         return after
 
-    def _race(
-        self, problem: Problem, points: list[Array], tol: float, rival: Progress | None = None
-    ) -> Progress:
-        """The best of some starts and an earlier result, with a Ctrl-C in any of them."""
-        if rival and (rival.interrupted or self.budget.expired):
-            return rival
-        results, interrupted = [rival] if rival else [], True
+
+class _Race:
+    """Rounds of starts. Each knows only the earlier rounds' best, so workers change nothing."""
+
+    def __init__(self, search: Search, problem: Problem, x: Array, tol: float) -> None:
+        self._search, self._problem, self._tol = search, problem, tol
+        self.best = run_start(problem, x, tol, search.budget)
+        self._costs = [self.best.value] * (self.best.stage == 0)
+
+    @property
+    def _is_over(self) -> bool:
+        return self.best.interrupted or self._search.budget.expired
+
+    def run(self, points: list[Array]) -> None:
+        """One round. The best carries a Ctrl-C, even if that came in a start that lost."""
+        if self._is_over:
+            return
+        interrupted = True
         with contextlib.suppress(KeyboardInterrupt):
-            for found in self._results(problem, points, tol, rival):
-                results.append(found)
+            for found in self._results(points, self.best):
+                self._costs += [found.value] * (found.stage == 0)
+                # A tie goes to the earlier start, which is nearer to the user's.
+                if (found.stage, found.value + self._search.tol) < self.best.rank:
+                    self.best = found
                 if found.interrupted:
                     break
-            interrupted = results[-1].interrupted
-        best = min(results, key=lambda found: found.rank) if results else Progress(points[0])
-        close = best.stage, best.value + _AGREED
-        best.hits, best.interrupted = sum(x.hits for x in results if x.rank <= close), interrupted
-        return best
+            else:
+                interrupted = False
+        self.best.interrupted = interrupted
 
-    def _results(
-        self, problem: Problem, points: list[Array], tol: float, rival: Progress | None
-    ) -> Iterator[Progress]:
-        """A start knows only the results of earlier races, so that workers change nothing."""
-        in_time = (x for x in points if rival is None or not self.budget.expired)
-        if len(points) > 1 and worker_count(self.n_jobs) > 1:
+    def improve(self, size: int) -> None:
+        """Put idle modes to new use, or else leap elsewhere, while that lowers the cost."""
+        problem, rng, misses = self._problem, self._search.rng, 0
+        for _ in range(_MOST_ROUNDS):
+            if self.best.stage or self._is_over:
+                return
+            before, (agreeing, contending) = self.best, self._tally()
+            is_stuck = misses > 0 and is_high_gain(problem, before.x)
+            modes = [] if is_stuck else revivals(problem, before.x, size, rng)
+            self.run(
+                modes
+                or leaps(
+                    problem,
+                    before.x,
+                    _SCOUTS if self._is_settled(agreeing, contending) else size,
+                    rng,
+                )
+            )
+            if modes and self.best is not before:
+                self.best.history[:0] = before.history
+            misses = 0 if self.best.value < before.value - _WORTH_A_ROUND else misses + 1
+            hits, contending = self._tally()
+            if not modes and hits > agreeing and self._is_settled(hits, contending):
+                return
+            is_quick = not problem.constraints and (not modes or is_high_gain(problem, self.best.x))
+            if misses >= (_LONG_PATIENCE[hits >= _CONFIRMED] if is_quick else _PATIENCE):
+                return
+
+    def _is_settled(self, hits: int, contending: int) -> bool:
+        """Whether the starts agree on one optimum. A flat cost at high gain draws them all too."""
+        return hits >= _CONFIRMED and not (contending or is_high_gain(self._problem, self.best.x))
+
+    def _tally(self) -> tuple[int, int]:
+        """How many starts have ended at the best cost, and how many at another that contends."""
+        gaps = np.array(self._costs) - self.best.value
+        return int((gaps < _AGREED).sum()), int(((gaps >= _AGREED) & (gaps < _CONTENDS)).sum())
+
+    def _results(self, points: list[Array], rival: Progress) -> Iterator[Progress]:
+        budget, n_jobs = self._search.budget, self._search.n_jobs
+        in_time = (x for x in points if not budget.expired)
+        if len(points) > 1 and worker_count(n_jobs) > 1:
             # Workers may be on other machines, which share the wall clock and not the budget's.
-            deadline = time.time() + self.budget.limit - self.budget.elapsed
-            start = partial(_in_worker, problem, tol, deadline, rival)
-            for found in in_workers(start, in_time, self.n_jobs):
-                self.budget.step("a start has ended")
+            deadline = time.time() + budget.limit - budget.elapsed
+            start = partial(_in_worker, self._problem, self._tol, deadline, rival)
+            for found in in_workers(start, in_time, n_jobs):
+                budget.step("a start has ended")
                 yield found
             return
         for x in in_time:
-            yield run_start(problem, x, tol, self.budget, rival)
+            yield run_start(self._problem, x, self._tol, budget, rival)
 
 
 def _in_worker(
-    problem: Problem, tol: float, deadline: float, rival: Progress | None, x: Array
+    problem: Problem, tol: float, deadline: float, rival: Progress, x: Array
 ) -> Progress:
     return run_start(problem, x, tol, Budget(max(deadline - time.time(), _NO_TIME)), rival)

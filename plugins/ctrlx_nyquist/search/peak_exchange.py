@@ -36,7 +36,7 @@ def solve(problem: Problem, x: Array, search: Search, starts: int | None = None)
         if checked is None or best.stage or best.interrupted or search.budget.expired:
             break
         if checked.feasible and (
-            not problem.costs or checked.cost <= math.exp(best.value + search.tol)
+            not problem.costs or not math.exp(best.value + search.tol) < checked.cost < math.inf
         ):
             break
         problem = _watching(problem, checked)
@@ -51,7 +51,12 @@ def _searched(
     problem: Problem, true: Problem, x: Array, search: Search, starts: int | None
 ) -> tuple[Progress, Assessment | None]:
     best = search.best(problem, x, starts)
-    return best, assess(true, best.x) if best.stage < 2 else None
+    checked = assess(true, best.x) if best.stage < 2 else None
+    if checked is None and best.first_stable is not None and problem is true:
+        # Goals that cannot be met may have driven the loop to the very edge of stability.
+        best.x, best.stage, best.converged = best.first_stable, 1, False
+        best.is_given_up, checked = True, assess(true, best.first_stable)
+    return best, checked
 
 
 def _is_borne_out(found: Progress, checked: Assessment | None) -> bool:

@@ -44,8 +44,9 @@ class Progress:
     history: list[Step] = field(default_factory=list)
     converged: bool = True
     interrupted: bool = False
-    # How many starts have ended here.
-    hits: int = 1
+    first_stable: Array | None = None
+    # Whether the best point failed its check, so that `x` is that first stable one.
+    is_given_up: bool = False
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -93,8 +94,8 @@ class Start:
         self.stabilize()
         if self.best.stage == 2 or not (self._problem.costs or self._problem.constraints):
             return
-        stable, self.best.stage, self.best.value = self.best.x, 1, math.inf
-        self._reach_feasibility(stable)
+        self.best.first_stable, self.best.stage, self.best.value = self.best.x, 1, math.inf
+        self._reach_feasibility(self.best.x)
         if self.best.stage == 0 and self._problem.costs:
             self._lower_cost()
 
@@ -103,7 +104,8 @@ class Start:
         self._offer_poles(self.best.x)
         if self.best.stage == 0 and self.best.value < -SLACK:
             return
-        for steps, is_held in _ROUNDS:
+        # Once another start has succeeded, this one is not worth the later rounds.
+        for steps, is_held in _ROUNDS[: 1 if self._rival else None]:
             if by_criterion:
                 self._by_criterion(steps, is_held)
             if by_abscissa and self.best.rank > (0, -DEPTH):
@@ -168,7 +170,8 @@ class Start:
             if step % _WINDOW == 0 and last.cost < self.best.value - 0.1:
                 self._offer(restored(evaluate, problem.space, last, SLACK, steps=3))
         if last and last.cost < self.best.value:
-            self._offer(restored(evaluate, problem.space, last, SLACK, steps=30))
+            steps = 3 if self._budget.expired else 30
+            self._offer(restored(evaluate, problem.space, last, SLACK, steps))
 
     def _descend(
         self,
@@ -182,7 +185,7 @@ class Start:
             return
         yield first
         descent, trail = (
-            Descent(evaluate, space, first),
+            Descent(self._in_time(evaluate), space, first),
             [_Mark(first.cost, first.violation, math.inf)],
         )
         for point in descent:
@@ -197,6 +200,12 @@ class Start:
             if self._budget.expired or len(trail) > _MOST_STEPS:
                 self.best.converged = False
                 return
+
+    def _in_time(
+        self, evaluate: Callable[[Array], Point | None]
+    ) -> Callable[[Array], Point | None]:
+        """One step may try a dozen points, which on a large plant would overrun the time limit."""
+        return lambda x: None if self._budget.expired else evaluate(x)
 
     def _has_joined(self, rival: Progress, point: Point) -> bool:
         sizes = np.maximum(np.abs(rival.x), self._problem.scale)

@@ -22,7 +22,7 @@ SLACK, MET = 5e-7, 1 + 1e-6
 # The first phase ends with the poles this far inside the region, in units of the problem's rate.
 DEPTH = 0.01
 # The poles are then kept this far inside.
-_POLE_RESERVE = 1e-5
+POLE_RESERVE = 1e-5
 # One step may take χ/D, with D the last χ, from 1 down to this.
 _KEPT_REAL_PART = 0.1
 _MOST_POLES = 12
@@ -81,7 +81,7 @@ class Problem:
 
     def region_of(self, view: View) -> Region:
         """The user's region is for the whole loop. An opened one need only be stable."""
-        return self.region if view.is_whole else self.stable
+        return self.region if view.has_region else self.stable
 
     def _closed(self, x: Array) -> list[list[ClosedLoop]] | None:
         try:
@@ -95,7 +95,7 @@ class Problem:
         closed = self._closed(x)
         return None if closed is None else _to_be_stable(closed)
 
-    def _movable(self, loop: ClosedLoop) -> Array:
+    def movable(self, loop: ClosedLoop) -> Array:
         """Which poles count: one of each pair, and none that is settled."""
         counts = loop.poles.imag >= 0
         if len(self.settled):
@@ -105,7 +105,7 @@ class Problem:
 
     def excess(self, loops: list[ClosedLoop]) -> float:
         """How far the worst pole is outside its region, in units of `rate`."""
-        each = [self.region_of(x.view).excess(x.poles[self._movable(x)]) for x in loops]
+        each = [self.region_of(x.view).excess(x.poles[self.movable(x)]) for x in loops]
         return float(np.concatenate(each).max(initial=-np.inf)) / self.rate
 
     def abscissa_point(self, x: Array) -> Point | None:
@@ -127,7 +127,12 @@ class Problem:
         if not all(loop.is_stable for loop in loops):
             return None
         goals = [(goal, True) for goal in costs] + [(goal, False) for goal in constraints]
-        tied = [(goal, own[goal.channel.view], role) for own in closed for goal, role in goals]
+        tied = [
+            (goal, own[goal.channel.view], role)
+            for views, own in zip(self.scenarios, closed, strict=True)
+            for goal, role in goals
+            if goal.applies_to(views)
+        ]
         try:
             pieces = [piece for loop in loops for piece in self._pole_pieces(loop, False)]
             pieces += [_goal_pieces(*each) for each in tied]
@@ -145,9 +150,9 @@ class Problem:
         return point and replace(point, metric=metric)
 
     def _pole_pieces(self, loop: ClosedLoop, is_cost: bool) -> Iterator[Pieces]:
-        upper = self._movable(loop)
+        upper = self.movable(loop)
         for part in self.region_of(loop.view).parts:
-            values = part.excess(loop.poles[upper]) / self.rate + _POLE_RESERVE
+            values = part.excess(loop.poles[upper]) / self.rate + POLE_RESERVE
             chosen = (-values).argsort()[:_MOST_POLES]
             which = upper[chosen]
 
@@ -202,4 +207,4 @@ def _guards(loop: ClosedLoop) -> Array:
     poles = poles[margins(poles, loop.discrete).argsort()[:_MOST_POLES]]
     omega = np.array(sorted(set((np.angle(poles) if loop.discrete else poles.imag).tolist())))
     slopes = loop.characteristic_slopes(boundary_points(omega, loop.discrete))
-    return slopes.real / (1 - _KEPT_REAL_PART)
+    return np.asarray(slopes.real / (1 - _KEPT_REAL_PART))

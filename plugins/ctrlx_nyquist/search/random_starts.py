@@ -12,6 +12,8 @@ from ctrlx_nyquist.structures.tunable import Masked
 _SPREADS = (1.0, 0.3, 3.0)
 # A leap to high gain multiplies the parameters by this, after moving each by this share.
 _HIGH_GAIN, _SHAKEN = 100.0, 0.3
+# The gains and time constants of a structure are also tried at e to about ± this times their value.
+_RESCALED = 1.5
 # Parameters of more than this many natural sizes are a high gain.
 _HIGH = 300.0
 # A leap is the best of this many draws, which costs less than to stabilize a poor one.
@@ -57,13 +59,24 @@ def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> l
         return np.asarray(x / _growth(problem, x) ** rng.uniform(0.5, 1))
 
     def natural() -> Array:
-        return np.asarray(rng.normal(size=len(x)) * problem.scale * 10 ** rng.uniform(0, 1.5))
+        return np.asarray(rng.normal(size=len(x)) * problem.scale * 10 ** rng.uniform(-0.7, 2))
+
+    def rescaled() -> Array:
+        # A parameter on a bound, such as a filter that has been switched off, goes back some of
+        # the way to its start.
+        (lower, upper, _), start = problem.space, problem.structure.start
+        is_bound = np.isclose(x, lower, atol=0) | np.isclose(x, upper, atol=0)
+        between = x * np.abs(start / x) ** rng.uniform(0.3, 1, len(x))
+        freed = np.where(is_bound, np.where(x * start > 0, between, start), x)
+        return np.asarray(freed * np.exp(_RESCALED * rng.normal(size=len(x))))
 
     kinds = [(amplified, 1), (amplified, 1), (high, _DRAWS), (fresh, 1)]
     if is_high_gain(problem, x):
         kinds = [(tamed, 1), (natural, 1), (natural, 1), (fresh, 1)]
     elif problem.constraints:
         kinds = [(fresh, 1)]
+    if not isinstance(problem.structure, Masked):
+        kinds = [kind for other in kinds for kind in ((rescaled, _DRAWS), other)]
     return [_best_of(problem, *kinds[i % len(kinds)]) for i in range(count)]
 
 
@@ -71,7 +84,7 @@ def _best_of(problem: Problem, draw: Callable[[], Array], draws: int) -> Array:
     points = [np.clip(draw(), problem.space.lower, problem.space.upper) for _ in range(draws)]
 
     def cost(x: Array) -> float:
-        point = problem.goal_point(x, problem.costs, ())
+        point = problem.goal_point(x, problem.goals, ())
         return np.inf if point is None else point.cost
 
     return min(points, key=cost) if draws > 1 else points[0]

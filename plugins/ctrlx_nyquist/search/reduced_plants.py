@@ -1,4 +1,4 @@
-"""Small stand-ins for large plants. A step costs n³, and most large models have few strong modes."""
+"""Small stand-ins for large plants. A step costs n³, and most have few strong modes."""
 
 from dataclasses import replace
 

@@ -34,11 +34,12 @@ class Built(Structure):
     shape: tuple[int, ...]
     about_one: bool = False
     takes_dict: bool = False
+    by_rows: bool = False
 
     def theta(self, parameters: Array) -> Array:
         try:
             K = self.build(_argument(parameters, self.names, self.takes_dict))
-            theta = packed(plain_matrices(K, "build's result", self.about_one))
+            theta = packed(plain_matrices(K, "build's result", self.about_one, self.by_rows))
         except (ArithmeticError, ValueError) as error:
             raise LinAlgError(f"build failed at {parameters}: {error}") from error
         if theta.shape != self.shape:
@@ -114,25 +115,21 @@ def tunable_from(
     (names, values, lower, upper), is_dict = _parameters(start, bounds), isinstance(start, Mapping)
     if not callable(build) or isinstance(build, control.LTI):
         raise InputError(f"build must be a function of the parameters, not {build!r}")
-    first = build(_argument(values, names, is_dict))
-    K, dt = plain_matrices(first, "build's result"), intake(first, "build's result").dt
-    structure = Built(
-        names,
-        read_only(values),
-        lower,
-        upper,
-        K.order,
-        dt if K.order else None,
-        build,
-        packed(K).shape,
-        crowds_one(first),
-        is_dict,
-        name=name,
-    )
     try:
-        structure.jacobian(values)
-    except LinAlgError as error:
-        raise InputError(
-            f"{error}, next to start; choose a start without zeros, or build in state space"
-        ) from None
-    return structure
+        first = build(_argument(values, names, is_dict))
+    except KeyError as error:
+        raise InputError(f"build asks for {error}, which is no key of start") from error
+    dt, given = intake(first, "build's result").dt, (names, read_only(values), lower, upper)
+    # Spare states would be poles that nothing moves, so the smaller form is tried first.
+    forms = [(plain_matrices(first, "build's result", by_rows=x), x) for x in (False, True)]
+    for K, by_rows in sorted(forms, key=lambda form: form[0].order):
+        layout = packed(K).shape, crowds_one(first), is_dict, by_rows
+        structure = Built(*given, K.order, dt if K.order else None, build, *layout, name=name)
+        try:
+            structure.jacobian(values)
+            return structure
+        except LinAlgError as error:
+            fault = error
+    raise InputError(
+        f"{fault}, next to start; choose a start without zeros, or build in state space"
+    )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import control
 import numpy as np
 from numpy.linalg import LinAlgError
 
@@ -36,10 +37,11 @@ def design_of(loops: Loops, found: RobustSolution, checked: Assessment, search: 
     problem, progress, _ = found.solution
     goals = Goals(_reports(found, checked))
     if faults := shortfalls.faults_of(problem, checked, goals, found.margin):
-        shortfalls.warn_of_faults(faults, goals)
+        shortfalls.warn_of_faults(faults, goals, search.budget.expired)
     converged = shortfalls.warn_if_unfinished(found.solution, checked, not faults)
     remarks = [*_open_proofs(found, goals)]
-    if remark := runaway(problem, progress, search.budget):
+    edge = "" if faults else shortfalls.edge_of_stability(problem, progress)
+    for remark in filter(None, (runaway(problem, progress, search.budget), edge)):
         warn(remark)
         remarks.append(f"Note: {remark}.")
     K, blocks, system = tuned_blocks(loops, progress.x, checked.K)
@@ -58,14 +60,16 @@ def _reports(found: RobustSolution, checked: Assessment) -> Iterator[GoalReport]
         if not goal.is_listed:
             continue
         plant, is_cost = int(checked.ratios[i].argmax()), i < checked.costs
-        bracket = found.brackets.get(i, _NO_PROOF)
+        bracket = found.brackets.get(i) or found.searched.get(i, _NO_PROOF)
         value, where = float(checked.ratios[i, plant]), float(checked.where[i, plant])
-        value, where = (bracket.lower, bracket.where) if bracket.lower > value else (value, where)
+        system = goal.system_in(checked.loops[plant])
+        if bracket.lower > value:
+            value, where, system = bracket.lower, bracket.where, bracket.system or system
         upper = max(value, bracket.upper)
         is_narrow = upper <= value * (1 + _NARROW) and (is_cost or value > MET)
         if proved := i in found.brackets and (is_narrow or (not is_cost and upper <= MET)):
             value = upper
-        role, system = "minimize" if is_cost else "subject to", goal.system_in(checked.loops[plant])
+        role = "minimize" if is_cost else "subject to"
         report = GoalReport(goal.label, role, value, where, goal.unit, plant, value <= MET)
         yield report.with_details(goal.reading(system, value, where), proved)
 
@@ -79,7 +83,12 @@ def _evidence(found: RobustSolution, goals: Goals) -> str:
     proved += [f"the {report.goal}" for report in goals if report.proved]
     searched = [f"the {report.goal}" for report in goals if not report.proved]
     searched += ["the region"] * (problem.region != problem.stable)
-    rest = f" Searched, not proved, as the worst of {count} scenarios: {'; '.join(searched)}."
+    rest = f" Searched, not proved, as the worst that was found: {'; '.join(searched)}."
+    is_dynamic = any(isinstance(x, control.StateSpace) for x in found.scenarios[0].values())
+    if is_dynamic and (
+        problem.region != problem.stable or any(x.is_about_poles for x in problem.goals)
+    ):
+        rest += " The poles are those with the dynamic blocks at their nominal values."
     return f"Proved: {'; '.join(proved)}.{rest * bool(searched)}"
 
 

@@ -2,16 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from ctrlx.errors import NumericalError
 from ctrlx.extending import warn
-from ctrlx.numerics.stability import format_pole
+from ctrlx.numerics.stability import format_pole, margins
 from ctrlx_nyquist.search.final_check import Assessment
 from ctrlx_nyquist.search.peak_exchange import Solution
-from ctrlx_nyquist.search.problem import Problem
+from ctrlx_nyquist.search.phases import Progress
+from ctrlx_nyquist.search.problem import POLE_RESERVE, Problem
 from ctrlx_nyquist.tuning.goal_table import Goals
 
 # A ratio this close to 1 may be inside the reserve that the search keeps.
 _AT_LIMIT = 1e-2
+# A pole within this many reserves of the boundary is held by the reserve,
+_HELD = 1.5
+# and it rings if its damping is below this.
+_RINGING = 1e-3
 
 
 def require_stable(solution: Solution, out_of_time: bool) -> Assessment:
@@ -49,10 +56,10 @@ def faults_of(problem: Problem, checked: Assessment, goals: Goals, margin: Any) 
     return faults + ["not all goals are met"] * any(report.is_fault for report in goals)
 
 
-def warn_of_faults(faults: list[str], goals: Goals) -> None:
+def warn_of_faults(faults: list[str], goals: Goals, out_of_time: bool) -> None:
     """With the table, if a goal is among them."""
     table = f"\n{goals!r}" * any(report.is_fault for report in goals)
-    remedy = "Relax the demands, or free more parameters."
+    remedy = "Raise time_limit." if out_of_time else "Relax the demands, or free more parameters."
     warn(f"the design is not feasible: {'; '.join(faults)}. {remedy}{table}")
 
 
@@ -62,6 +69,12 @@ def warn_if_unfinished(solution: Solution, checked: Assessment, is_feasible: boo
     It keeps a reserve to every limit, and never reaches the cost without that.
     """
     problem, progress, _ = solution
+    if progress.is_given_up:
+        warn(
+            "the goals drove the loop to the edge of stability, so this design only stabilizes it; "
+            "relax them, or keep the poles away from there with a region or a MarginsGoal"
+        )
+        return False
     if not progress.converged:
         cause = "Ctrl-C" if progress.interrupted else "the limit on time or steps"
         warn(f"{cause} ended the search; this is the best design so far, and it has been checked")
@@ -74,3 +87,19 @@ def warn_if_unfinished(solution: Solution, checked: Assessment, is_feasible: boo
         limit = f"the pole at {pole} is at the edge of the region; damp it, or widen the region"
     warn(f"the design is feasible, but its cost was not minimized, as {limit}")
     return False
+
+
+def edge_of_stability(problem: Problem, progress: Progress) -> str:
+    """A message if only the search's own reserve keeps an oscillation from growing."""
+    if not problem.costs or (loops := problem.loops(progress.x)) is None:
+        return ""
+    for loop in (loop for loop in loops if loop.view.has_region):
+        poles = loop.poles[problem.movable(loop)]
+        room = margins(poles, loop.discrete)
+        is_held = room < _HELD * POLE_RESERVE * problem.rate
+        if (ringing := poles[is_held & (np.abs(poles - loop.discrete) * _RINGING > room)]).size:
+            return (
+                f"the pole at {format_pole(ringing[0], loop.discrete)} is at the edge of "
+                "stability, as no goal keeps it from there; add a MarginsGoal, or a PolesGoal"
+            )
+    return ""
