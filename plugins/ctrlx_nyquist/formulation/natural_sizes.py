@@ -16,6 +16,8 @@ from ctrlx_nyquist.structures.structure import Structure
 _AT_ORIGIN = 1e-5
 # Each entry of the plant counts as at least this share of the largest.
 _LEAST_GAIN = 1e-4
+# An entry of a block's gain matrix counts as this share of the largest, in natural sizes.
+_LIKE_THE_REST = 0.3
 # Bounds shrink a parameter's size to no less than this share, as they may be equal.
 _LEAST_ROOM = 1e-6
 
@@ -49,6 +51,12 @@ def natural_sizes(plant: Plant, structure: Structure, rate: float, discrete: boo
     effect = np.linalg.norm(structure.jacobian(structure.start) / units[:, None], axis=0)
     given = np.abs(structure.start)
     sizes = np.where(effect > 0, 0.5 / effect, np.where(given > 0, given, 1))
+    for member in structure.members if isinstance(structure, Joint) else ():
+        # A decoupler's zeros can grow like its other entries.
+        own = member.share.start + np.flatnonzero(
+            [x.startswith("D[") for x in member.structure.names]
+        )
+        sizes[own] *= max(1, _LIKE_THE_REST * largest(given[own] / sizes[own]))
     return np.asarray(
         np.minimum(sizes, np.maximum(structure.upper - structure.lower, _LEAST_ROOM * sizes))
     )

@@ -13,15 +13,14 @@ from ctrlx.extending import Budget, single_threaded
 from ctrlx.numerics.linalg import Array
 from ctrlx_nyquist.search.history import Step
 from ctrlx_nyquist.search.nyquist_criterion import Criterion
-from ctrlx_nyquist.search.problem import DEPTH, SLACK, Problem
+from ctrlx_nyquist.search.problem import DEPTH, POLE_RESERVE, SLACK, Problem
 from ctrlx_nyquist.search.sqp import Descent, Point, Space, restored
 
 _MOST_STEPS = 2000
 # A descent ends when this many steps together gain less than the tolerance.
 _WINDOW = 20
-# It also ends when this many steps in a row promise less than this share of the tolerance, and
-# each less than the one before. That is how a quasi-Newton method arrives.
-_ARRIVING, _ARRIVED = 3, 1e-2
+# It also ends where its slope is below this share of the tolerance.
+_ARRIVED = 0.03
 # A start is given up if it would need this many more windows like its last to catch its rival.
 _HOPELESS = 10
 # It has joined its rival if no parameter is further from there than this share of its size.
@@ -96,7 +95,8 @@ class Start:
             return
         self.best.first_stable, self.best.stage, self.best.value = self.best.x, 1, math.inf
         self._reach_feasibility(self.best.x)
-        if self.best.stage == 0 and self._problem.costs:
+        # A slow pole may still be inside its reserve, which a lower cost often mends.
+        if self.best.rank < (1, POLE_RESERVE) and self._problem.costs:
             self._lower_cost()
 
     def stabilize(self, by_criterion: bool = True, by_abscissa: bool = True) -> None:
@@ -167,9 +167,9 @@ class Start:
         ):
             self.best.history.append(Step("cost", math.exp(min(last.cost, 700))))
             self._offer(last)
-            if step % _WINDOW == 0 and last.cost < self.best.value - 0.1:
+            if step % _WINDOW == 0 and (0, last.cost + 0.1) < self.best.rank:
                 self._offer(restored(evaluate, problem.space, last, SLACK, steps=3))
-        if last and last.cost < self.best.value:
+        if last and (0, last.cost) < self.best.rank:
             steps = 3 if self._budget.expired else 30
             self._offer(restored(evaluate, problem.space, last, SLACK, steps))
 
@@ -191,7 +191,7 @@ class Start:
         for point in descent:
             self._budget.step(f"{self.best.history[-1].phase}: {self.best.history[-1].value:.6g}")
             yield point
-            trail.append(_Mark(point.cost, point.violation, descent.promised))
+            trail.append(_Mark(point.cost, point.violation, descent.slope))
             if rival and self._has_joined(rival, point):
                 self.best.offer(rival.x, 0, rival.value)
                 return
@@ -217,14 +217,12 @@ class Start:
 class _Mark(NamedTuple):
     cost: float
     violation: float
-    promised: float
+    slope: float
 
 
 def _is_over(trail: list[_Mark], tol: float, behind: float) -> bool:
     """Whether a descent has arrived, has stalled, or is too far `behind`."""
-    promises = [mark.promised for mark in trail[-_ARRIVING:]]
-    is_falling = promises == sorted(promises, reverse=True)
-    if is_falling and promises[0] < tol and promises[-1] < _ARRIVED * tol:
+    if trail[-1].slope < _ARRIVED * tol:
         return True
     if len(trail) <= _WINDOW:
         return False

@@ -101,8 +101,8 @@ class Descent:
         self._evaluate, self._space, self.point = evaluate, space, first
         self._penalty, self._restoring = _MOST_PENALTY if restoring else 3.0, restoring
         self._shaped = True
-        # The gain that the model promised for the last step.
-        self.promised = math.inf
+        # What the last point could gain to first order, if each variable moved by its own size.
+        self.slope = math.inf
         # The bounds as rows for the step and their floors at x = 0, and a last row for s ≥ 0.
         one, low, high = np.eye(len(first.x)), np.isfinite(space.lower), np.isfinite(space.upper)
         self._walls = np.vstack([one[low], -one[high], 0 * first.x])
@@ -153,7 +153,10 @@ class Descent:
             step = self._solve(root, *pieces)
         if step.gain < _LEAST_GAIN or (there := self._search(root, step)) is None:
             return False
-        self.point, self._age, self.promised = there, self._age + 1, step.gain
+        self.point, self._age = there, self._age + 1
+        # The program's step d has H d = -∇L, for the Lagrangian L.
+        sizes = np.maximum(np.abs(here.x), self._space.scale)
+        self.slope = float(np.abs(self._hessian @ step.direction) @ sizes) + step.gain
         if self._restoring:
             return True
         self._learn(here, there, step.weights)
