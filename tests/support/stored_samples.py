@@ -125,8 +125,34 @@ def robust_designs():
     }
 
 
+def tuned_diagrams():
+    goals = [
+        ctrlx.TrackingGoal("r", "y", 2, peak_error=1.5),
+        ctrlx.StepTrackingGoal("r", "y", 1 / (s + 1), gap=0.5),
+        ctrlx.MarginsGoal("u", 6, 45, opening="u"),
+        ctrlx.LoopShapeGoal("u", 0.5),
+        ctrlx.MinLoopGainGoal("u", 0.1 / s, (0, 1)),
+        ctrlx.MaxLoopGainGoal("u", 1, (5, 50)),
+        ctrlx.VarianceGoal("u", "y", 1),
+        ctrlx.PolesGoal(decay=0.1),
+    ]
+    diagram = ctrlx.connect(
+        ctrlx.named(1 / (s + 1) ** 2, inputs="u", outputs="y"),
+        ctrlx.named(ctrlx.tunable_pid(name="C"), inputs="e", outputs="u"),
+        ctrlx.sumblk("e = r - y"),
+        inputs="r",
+        outputs="y",
+        points="u",
+    )
+    return {
+        "goals": goals,
+        "tuned diagram": ctrlx.tune(diagram, minimize=goals, starts=1, tol=0.1),
+        "pidtune": (1 / (s + 1) ** 3).pidtune("pi", 0.5),
+    }
+
+
 def samples():
-    plain = designs() | passivity() | tuning()
+    plain = designs() | passivity() | tuning() | tuned_diagrams()
     return plain | uncertain_models() | diagrams() | worst_cases() | robust_designs()
 
 

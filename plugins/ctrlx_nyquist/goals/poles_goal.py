@@ -124,7 +124,9 @@ class _Poles(Measure):
         goal = self._goal
         p, tuned = (self._continuous(eigenvalues(G.A))[1] for G in (system, reference))
         far = (
-            goal.frequency if goal.frequency < math.inf else 3 * max(largest(tuned), goal.decay, 1)
+            goal.frequency
+            if goal.frequency < math.inf
+            else 1.3 * (max(largest(tuned), goal.decay) or 1)
         )
         # The edge, by radius: the real part is the lesser of the two that are allowed.
         radii = np.linspace(goal.decay, far, 200)

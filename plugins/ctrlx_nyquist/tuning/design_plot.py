@@ -82,4 +82,5 @@ def draw_poles(ax: Axes, poles: PoleMap) -> None:
     outline = np.append(poles.boundary[::-1], poles.boundary.conj())
     ax.plot(outline.real, outline.imag, label="region", **plotting.BOUND)
     ax.set(xlabel="Real part", ylabel="Imaginary part", **limits)
+    ax.locator_params(axis="x", nbins=6)
     ax.set_title("closed-loop poles", fontsize="medium")

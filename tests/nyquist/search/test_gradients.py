@@ -40,6 +40,18 @@ GOALS = {
     "step from above": StepGoal("SG", None, [(0, 5, 0.01)], direction=[1, -1]),
     "step from below": StepGoal("T", [(1, 8, 0.9)], None),
     "impulse": ImpulseGoal("SG", [(0.5, 10, 1)]),
+    "tracking": ctrlx.TrackingGoal("r", "y", 2, dc_error=0.9),
+    "margins of one loop": ctrlx.MarginsGoal("u[0]", 6, 45),
+    "margins of two": ctrlx.MarginsGoal("u", 6, 45),
+    "margins of four": ctrlx.MarginsGoal(["u", "y"], 6, 45),
+    "margins with an opening": ctrlx.MarginsGoal("y[1]", 6, 45, opening="u[0]"),
+    "loop shape": ctrlx.LoopShapeGoal("y", ct.tf([1, 2], [2, 1])),
+    "least loop gain": ctrlx.MinLoopGainGoal("u", 1, (0.1, 5)),
+    "largest loop gain": ctrlx.MaxLoopGainGoal("y", ct.tf(1, [1, 0]), (0.1, 5)),
+    "step tracking": ctrlx.StepTrackingGoal("r", "y", 1.5),
+    "decay": ctrlx.PolesGoal(decay=1),
+    "damping": ctrlx.PolesGoal(damping=0.9),
+    "speed of the poles": ctrlx.PolesGoal(frequency=1, opening="u[0]"),
 }
 
 
@@ -52,6 +64,33 @@ def test_goals(name, dt):
     problem = random_problem(goal, dt)
     assert_slope_of_the_top_piece(
         lambda x: problem.goal_point(x, problem.costs, ()), problem.structure.start
+    )
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_a_diagram_with_a_shared_block(dt):
+    rng = np.random.default_rng(1)
+    G = random_system(rng, 3, 0) * ct.append(*[ct.ss(-5, 5, 1, 0)] * 2)
+    lag = ctrlx.tunable_from(lambda p: ct.tf(p["k"], [1, p["a"]], dt), {"k": 0.05, "a": 0.5})
+    diagram = ctrlx.connect(
+        ctrlx.named(ctrlx.tunable(random_system(rng, 1, dt, 0.1)), inputs="y", outputs="v"),
+        *(ctrlx.named(lag, inputs=f"v[{i}]", outputs=f"u[{i}]") for i in (0, 1)),
+        ctrlx.named(G.sample(dt) if dt else G, inputs="u", outputs="y"),
+        inputs="u",
+        outputs="y",
+        points="u",
+    )
+    problem = tuning.problem(diagram, None, ctrlx.VarianceGoal("u", ["y", "v"], 2))
+    assert_slope_of_the_top_piece(
+        lambda x: problem.goal_point(x, problem.costs, ()), problem.structure.start
+    )
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_the_offset_of_a_step(dt):
+    problem = random_problem(ctrlx.StepTrackingGoal("r", "y", 1), dt)
+    assert_slope_of_the_top_piece(
+        lambda x: problem.goal_point(x, problem.constraints, ()), problem.structure.start
     )
 
 
