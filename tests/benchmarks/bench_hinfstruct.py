@@ -1,15 +1,17 @@
 """hinfstruct beside BFGS on the norm itself, with its analytic gradient and four starts."""
 
 import time
+import warnings
 
 import control as ct
 import numpy as np
+from bench_tune import trail_of
 from scipy.optimize import minimize
 from timing import table
 
 import ctrlx
 
-COUNT = 10
+COUNTS = {6: 10, 20: 10, 60: 4, 240: 1}
 
 
 def plant(n, seed):
@@ -39,20 +41,31 @@ def by_bfgs(P):
     return min(minimize(norm_and_gradient, k, (P,), "BFGS", jac=True).fun for k in starts)
 
 
-def timed(call, plants):
-    begun = time.perf_counter()
-    return np.array([call(P) for P in plants]), (time.perf_counter() - begun) / len(plants)
-
-
-def row(n):
-    plants = [plant(n, seed) for seed in range(COUNT)]
-    ours, seconds = timed(
-        lambda P: ctrlx.hinfstruct(P, 2, 2, order=0, progress=False).gamma, plants
-    )
-    peer, peer_seconds = timed(by_bfgs, plants)
-    return n, seconds, seconds / peer_seconds, sum(ours < 0.99 * peer), sum(peer < 0.99 * ours)
+def row(n, count):
+    ours, peer, times = [], [], []
+    for seed in range(count):
+        P, begun = plant(n, seed), time.perf_counter()
+        peer.append(by_bfgs(P))
+        seconds = time.perf_counter() - begun
+        trail = trail_of(lambda P=P: ctrlx.hinfstruct(P, 2, 2, order=0, progress=False).gamma)
+        ours.append(trail[-1, 1])
+        level = max(peer[-1], ours[-1]) * 1.001
+        times.append((trail[-1, 0], seconds, trail[np.argmax(trail[:, 1] <= level), 0]))
+    (whole, bfgs, reached), ours, peer = np.mean(times, axis=0), np.array(ours), np.array(peer)
+    better = sum(ours < 0.99 * peer), sum(peer < 0.99 * ours)
+    return n, count, whole, whole / bfgs, reached / bfgs, *better
 
 
 def main():
-    header = "States", "Seconds each", "Time, ctrlx / BFGS", "ctrlx 1 % better", "BFGS 1 % better"
-    table(f"hinfstruct for a static gain, on {COUNT} plants", header, map(row, (6, 20)))
+    header = (
+        "States",
+        "Plants",
+        "Seconds each",
+        "Time, ctrlx / BFGS",
+        "Time to BFGS's cost, / BFGS",
+        "ctrlx 1 % better",
+        "BFGS 1 % better",
+    )
+    warnings.simplefilter("ignore", ctrlx.CtrlxWarning)
+    ctrlx.hinfstruct(plant(2, 0), 2, 2, order=0, starts=1)
+    table("hinfstruct for a static gain", header, (row(*size) for size in COUNTS.items()))

@@ -7,14 +7,13 @@ import numpy as np
 
 from ctrlx.diagrams.tunable_ports import TunablePorts
 from ctrlx.extending import Plant, Realization
-from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.statespace import balanced, unpacked
+from ctrlx.numerics.statespace import balanced
 from ctrlx.systems import TimeBase
 from ctrlx.uncertain.m_delta.lft import Lft, beside
 from ctrlx.uncertain.system import UncertainSystem
 from ctrlx_nyquist.formulation.channels import Cut
 from ctrlx_nyquist.formulation.seen_part import seen_part
-from ctrlx_nyquist.loop.closed_loop import Channel, View
+from ctrlx_nyquist.loop.closed_loop import Channel, Seen, View
 
 # Normalized values by name: a number for a real parameter, and a stable system for a block.
 Sample: TypeAlias = Mapping[str, float | Realization]
@@ -22,27 +21,27 @@ Sample: TypeAlias = Mapping[str, float | Realization]
 
 class _Form(NamedTuple):
     plant: Lft
-    seen: Array
+    seen: Seen
     is_loop_gain: bool
 
 
 class Family:
-    """`whole` is the plant of the first cut. `pattern` marks the entries of Θ that are not 0."""
+    """`whole` is the plant of the first cut. `typical` are some controllers of the structure."""
 
     def __init__(
         self,
         ports: TunablePorts,
         whole: Lft,
         cuts: Sequence[Cut],
-        pattern: Array,
-        order: int,
+        typical: list[Realization],
+        rate: float,
         dt: TimeBase,
     ) -> None:
-        self.dt, self._forms = dt, [_Form(whole, np.ones(order, bool), False)]
-        self._nu, self._ny = unpacked(pattern, order).D.shape
+        self.dt, self._forms = dt, [_Form(whole, Seen(np.ones(typical[0].order, bool)), False)]
+        self._nu, self._ny = typical[0].D.shape
         for cut in cuts[1:]:
             plant = ports.plant(tuple(cut.inputs), tuple(cut.outputs), tuple(cut.opening))
-            self._forms.append(_Form(*seen_part(plant, pattern, order, bool(dt)), cut.is_loop_gain))
+            self._forms.append(_Form(*seen_part(plant, typical, rate, bool(dt)), cut.is_loop_gain))
         self.elements = sorted(set(whole.channels), key=lambda element: element.name)
 
     def views(self, sample: Sample | None = None) -> tuple[View, ...]:

@@ -17,10 +17,10 @@ from ctrlx_nyquist.formulation.channels import Cut, GoalSignals
 from ctrlx_nyquist.formulation.family import Family, nominal_of
 from ctrlx_nyquist.formulation.fixed_poles import fixed_poles
 from ctrlx_nyquist.formulation.loops import Loops
-from ctrlx_nyquist.formulation.natural_sizes import natural_rate, natural_sizes
+from ctrlx_nyquist.formulation.natural_sizes import natural_rate, natural_sizes, slowest_rate
 from ctrlx_nyquist.formulation.plants import require_stabilizable
 from ctrlx_nyquist.goals.goal import Goal
-from ctrlx_nyquist.loop.closed_loop import View
+from ctrlx_nyquist.loop.closed_loop import Seen, View
 from ctrlx_nyquist.measures.measure import Measure, Probe
 from ctrlx_nyquist.poles.regions import stable_region
 from ctrlx_nyquist.search.problem import DEPTH, Problem
@@ -28,6 +28,7 @@ from ctrlx_nyquist.structures.structure import Structure
 
 _MOST_GOALS = 200
 _TYPICAL = 3
+_ABOVE_THE_SLOWEST = 100
 # A typical parameter lies about this many natural sizes from its start; fewer where that fails.
 _SPREADS = 0.3, 0.03, 0.003
 
@@ -47,13 +48,19 @@ def problem_of(loops: Loops, minimize: Any, subject_to: Any, region: Any) -> tup
         require_stabilizable(plant, discrete, own.states, "the diagram")
     rate = natural_rate(plants[0], discrete)
     scale = natural_sizes(plants[0], structure, rate, discrete)
-    typical = _typical(structure, scale, View(plants[0], np.ones(structure.order, bool), discrete))
-    pattern = np.any([structure.theta(x) for x in [structure.start, *typical]], axis=0)
+    typical = _typical(
+        structure, scale, View(plants[0], Seen(np.ones(structure.order, bool)), discrete)
+    )
+    controllers = [
+        unpacked(structure.theta(x), structure.order) for x in [structure.start, *typical]
+    ]
+    # A stiff plant's slow poles must have room beside the reserve, which is a share of this rate.
+    reach = min(rate, _ABOVE_THE_SLOWEST * slowest_rate(plants[0], discrete))
+    reach = max(reach, 1 - region.interval[1] if discrete else -region.interval[1])
     families = [
-        Family(own, whole, cuts, pattern, structure.order, loops.dt)
+        Family(own, whole, cuts, controllers, rate, loops.dt)
         for own, whole in zip(loops.ports, wholes, strict=True)
     ]
-    reach = max(rate, 1 - region.interval[1] if discrete else -region.interval[1])
     scenarios = tuple(family.views() for family in families)
     problem = Problem(scenarios, structure, costs, constraints, region, reach, scale)
     problem = _with_fixed_poles(problem, typical, cuts, refuses=loops.plants is None)

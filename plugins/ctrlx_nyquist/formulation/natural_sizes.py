@@ -8,12 +8,19 @@ from numpy.linalg import LinAlgError
 from ctrlx.extending import Plant, Realization
 from ctrlx.numerics.frequency.response import respond
 from ctrlx.numerics.linalg import Array, eigenvalues, largest
+from ctrlx.numerics.stability import without_integrators
 from ctrlx.numerics.statespace import unpacked
 from ctrlx_nyquist.structures.joint import Joint
 from ctrlx_nyquist.structures.structure import Structure
 
 # A pole below this share of the fastest is taken as an integrator, which has no rate.
 _AT_ORIGIN = 1e-5
+# A plant is stiff if its typical pole is this many times its slowest,
+_STIFF = 100
+# and has rolled off where its gain is below this share of that at the slowest.
+_ROLLED_OFF = 1e-4
+# A pole below this share of A's entries is an integrator.
+_ROUNDING = 1e-13
 # Each entry of the plant counts as at least this share of the largest.
 _LEAST_GAIN = 1e-4
 # An entry of a block's gain matrix counts as this share of the largest, in natural sizes.
@@ -31,7 +38,20 @@ def natural_rate(plant: Plant, discrete: bool) -> float:
         if len(sizes)
         else largest(plant.A - discrete * np.eye(len(plant.A)))
     )
-    return min(rate or 1.0, 0.5 if discrete else np.inf)
+    rate, slowest = min(rate or 1.0, 0.5 if discrete else np.inf), slowest_rate(plant, discrete)
+    if rate > _STIFF * slowest:
+        # Many fast poles would put the mean where the plant has no gain left.
+        G = Realization(plant.A, plant.B2, plant.C2, plant.D22)
+        least = _ROLLED_OFF * largest(_typical_response(G, slowest, discrete))
+        while rate > slowest and largest(_typical_response(G, rate, discrete)) < least:
+            rate /= 3
+    return rate
+
+
+def slowest_rate(plant: Plant, discrete: bool) -> float:
+    """That distance for the slowest pole that is no integrator."""
+    sizes = np.abs(without_integrators(eigenvalues(plant.A) - discrete))
+    return float(sizes[sizes > _ROUNDING * largest(plant.A)].min(initial=np.inf))
 
 
 def natural_gains(plant: Plant, rate: float, discrete: bool) -> tuple[Array, Array]:

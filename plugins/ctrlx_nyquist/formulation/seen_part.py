@@ -4,18 +4,34 @@ import numpy as np
 
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.minimal.realization import minimal_realization
-from ctrlx.numerics.statespace import balanced, unpacked
+from ctrlx.numerics.stability import is_stable
+from ctrlx.numerics.statespace import Realization, balanced, packed, unpacked
 from ctrlx.uncertain.m_delta.lft import Lft, as_matrix
+from ctrlx_nyquist.loop.closed_loop import Seen
+
+# The leak is this share of the problem's rate, which no goal can notice.
+_LEAK = 1e-8
 
 
-def seen_part(plant: Lft, pattern: Array, order: int, discrete: bool) -> tuple[Lft, Array]:
-    """The plant without the modes that do not lie between w and z, and the controller's that do.
+def seen_part(
+    plant: Lft, typical: list[Realization], rate: float, discrete: bool
+) -> tuple[Lft, Seen]:
+    """The plant without the modes that do not lie between w and z, and K's part that does.
 
-    `pattern` marks the entries of Θ that can be other than 0. The paths through those decide first.
-    A mode that only cancels, as an integrator in one row of a transfer matrix may, goes afterwards.
+    The `typical` controllers show which entries can be other than 0. The paths through those decide
+    first. A mode that only cancels, as an integrator of a transfer matrix may, goes afterwards.
     """
-    n, k = plant.matrices.order, plant.size
-    rows, columns, states = _on_a_path(plant, pattern, order)
+    n, k, K = plant.matrices.order, plant.size, typical[-1]
+    pattern = np.any([packed(x) for x in typical], axis=0)
+    rows, columns, states = _on_a_path(plant, pattern, K.order)
+    part = Seen(states, rows[-K.D.shape[1] :], columns[-len(K.D) :])
+    K = balanced(part.of(K))
+    if (
+        K.order > 1
+        and not is_stable(K.A, discrete)
+        and minimal_realization(K, discrete).order < K.order
+    ):
+        part = part._replace(leak=_LEAK * rate)
     system = plant.matrices.with_signal_gains(rows[n:] * 1.0, columns[n:] * 1.0)
     kept = np.eye(n)[rows[:n]]
     system = system.projected(kept, kept.T)
@@ -24,7 +40,7 @@ def seen_part(plant: Lft, pattern: Array, order: int, discrete: bool) -> tuple[L
         system = least._replace(D=system.D) if least.order < system.order else system
     seen = {x.name for x, is_seen in zip(plant.channels, rows[n : n + k], strict=True) if is_seen}
     unseen = {x.name: 0.0 for x in plant.channels if x.name not in seen}
-    return Lft(system, plant.channels).substituted(unseen), states
+    return Lft(system, plant.channels).substituted(unseen), part
 
 
 def _on_a_path(plant: Lft, pattern: Array, order: int) -> tuple[Array, Array, Array]:

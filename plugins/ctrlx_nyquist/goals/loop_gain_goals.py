@@ -21,8 +21,6 @@ from ctrlx_nyquist.measures.measure import Measure, Probe, decibels
 
 # A zero this many times beyond the fastest pole is how rounding shows one at infinity.
 _SPURIOUS = 1e3
-# A ratio that still grows by this factor in the last decade before a stand-in has no limit.
-_GROWING = 3.0
 # A root this close to the axis, relatively, is on it.
 _UNDAMPED = 1e-7
 # Rounding leaves an integrator in a sampled loop this close to z = 1.
@@ -108,9 +106,7 @@ class _MaxLoopGain(FrequencyMeasure):
     def prepare(self, probe: Probe) -> None:
         super().prepare(probe)
         systems = [probe.channel(x) for x in probe.typical]
-        growth = np.array([self.at_the_ends(L) / self.at_the_ends(L, 10) for L in systems])
-        is_open = np.array([self.band[0] == 0, self.band[1] == math.inf])
-        if (endless := is_open & (growth > _GROWING).all(axis=0)).any():
+        if (endless := np.all([self.is_endless(L) for L in systems], axis=0)).any():
             side, cure = ("low", "starts above 0") if endless[0] else ("high", "ends")
             raise InputError(
                 f"no parameters can meet the {self.label} at {side} frequencies, where the loop "

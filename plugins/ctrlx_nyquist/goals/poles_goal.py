@@ -17,6 +17,8 @@ from ctrlx_nyquist.measures.measure import Measure, Peaks, Trace
 _MOST_PIECES = 24
 # A sampled pole this close to z = 0 is a pure delay, which has no rate.
 _DELAY = 1e-12
+# The region is drawn up to this factor beyond the fastest pole.
+_DRAWN = 1.5
 
 
 @stored("ctrlx_nyquist.PolesGoal")
@@ -123,16 +125,12 @@ class _Poles(Measure):
     def trace(self, system: Realization, reference: Realization) -> Trace:
         goal = self._goal
         p, tuned = (self._continuous(eigenvalues(G.A))[1] for G in (system, reference))
-        far = (
-            goal.frequency
-            if goal.frequency < math.inf
-            else 1.3 * (max(largest(tuned), goal.decay) or 1)
-        )
+        far = min(goal.frequency, _DRAWN * (max(largest(tuned), goal.decay) or 1))
         # The edge, by radius: the real part is the lesser of the two that are allowed.
         radii = np.linspace(goal.decay, far, 200)
         real = -np.maximum(goal.decay, goal.damping * radii)
         edge = real + 1j * np.sqrt(np.maximum(radii**2 - real**2, 0))
-        if goal.frequency < math.inf:
+        if far == goal.frequency:
             edge = np.append(edge, far * np.exp(1j * np.linspace(np.angle(edge[-1]), np.pi, 50)))
         p, edge = np.append(p, p.conj()), np.append(edge[::-1], edge.conj())
         return Trace(p.real, p.imag[:, None], ((edge.real, edge.imag),))

@@ -12,6 +12,7 @@ from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Plant, Realization
 from ctrlx.numerics.linalg import Array, block, eigenvalues, solve
+from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.stability import margins
 from ctrlx.numerics.statespace import balanced, close_loop
 from ctrlx_nyquist.loop.eigenmodes import Modes
@@ -32,18 +33,37 @@ class Channel(NamedTuple):
         return loop.part(self.rows, self.columns)
 
 
+class Seen(NamedTuple):
+    """Masks for the states, inputs and outputs of a controller that count in a view.
+
+    Even these states may be too many, as when two integrators feed one output. The check then
+    removes the spare ones. The search cannot, and makes them stable by a `leak` in every state.
+    """
+
+    states: Array
+    inputs: Array | bool = True
+    outputs: Array | bool = True
+    leak: float = 0.0
+
+    def of(self, K: Realization) -> Realization:
+        """The part of a controller that the masks leave."""
+        kept = np.eye(K.order)[self.states]
+        outputs, inputs = np.ones(len(K.D)) * self.outputs, np.ones(len(K.D.T)) * self.inputs
+        return K.projected(kept, kept.T).with_signal_gains(outputs, inputs)
+
+
 class View:
     """A generalized plant, made ready for controllers of one order.
 
-    `seen` marks the controller's states that count. The view `is_whole` if every loop is closed.
-    Any other must be stable too, unless it `is_loop_gain`. If it `holds_a_block`, a dynamic block
-    has been given a value. That may have any stable poles, so no more can be asked of the loop's.
+    The view `is_whole` if every loop is closed. Any other must be stable too, unless it
+    `is_loop_gain`. If it `holds_a_block`, a dynamic block has been given a value. That may have any
+    stable poles, so no more can be asked of the loop's.
     """
 
     def __init__(
         self,
         plant: Plant,
-        seen: Array,
+        seen: Seen,
         discrete: bool,
         is_whole: bool = True,
         is_loop_gain: bool = False,
@@ -54,15 +74,15 @@ class View:
         self.has_region = is_whole and not holds_a_block
         A, B, C, D = plant.whole()
         self.nz, self.nw = plant.D11.shape
-        self._kept, self._has_feedthrough = np.flatnonzero(seen), bool(plant.D22.any())
-        self.n, order = len(A) + len(self._kept), len(seen)
+        kept, self._has_feedthrough = np.flatnonzero(seen.states), bool(plant.D22.any())
+        self.n, order = len(A) + len(kept), len(seen.states)
         # The matrix [A, B; C, D], with the integrators among both the states and the ports.
         spread = [np.r_[: len(A), self.n : self.n + size] for size in D.shape]
         self._whole = np.zeros((self.n + len(C) + order, self.n + B.shape[1] + order))
         self._whole[np.ix_(*spread)] = block([[A, B], [C, D]])
         own = np.arange(len(A), self.n)
-        self._whole[own, self.n + B.shape[1] + self._kept] = 1
-        self._whole[self.n + len(C) + self._kept, own] = 1
+        self._whole[own, self.n + B.shape[1] + kept] = self._whole[self.n + len(C) + kept, own] = 1
+        self._whole[own, own] = -seen.leak
 
     def with_plant(self, plant: Plant) -> "View":
         """The same view of a stand-in."""
@@ -84,8 +104,8 @@ class View:
 
     def seen_of(self, K: Realization) -> Realization:
         """A controller without the states that do not count."""
-        kept = self._kept
-        return Realization(K.A[np.ix_(kept, kept)], K.B[kept], K.C[:, kept], K.D)
+        K = self._seen.of(K)
+        return minimal_realization(balanced(K), self.discrete) if self._seen.leak else K
 
     def checked_with(self, K: Realization) -> Realization:
         """From w to z, closed by the core and not as the search does it."""

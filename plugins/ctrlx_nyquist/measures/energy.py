@@ -12,18 +12,29 @@ from ctrlx.numerics.statespace import balanced
 
 # The two Gramians must give one squared norm, to this share
 _AGREEMENT = 1e-5
-# or to this share of the terms that cancel in it.
-_ROUNDING = 1e5 * EPS
+# or to this many times the rounding of the terms that cancel in it.
+_ROUNDINGS = 1e5
+# A Gramian is semidefinite. An eigenvalue below minus this share of the largest shows it is wrong.
+_INDEFINITE = 1e-9
 
 
 class Energy:
-    """The squared norm tr(C P C'), with tr(D D') if discrete. A continuous D is left out."""
+    """The squared norm tr(C P C'), with tr(D D') if discrete. A continuous D is left out.
+
+    It includes its own `rounding`, so that a search gains nothing from terms that cancel. Raises
+    `LinAlgError` if the poles are too close to the boundary for the Gramian.
+    """
 
     def __init__(self, system: Realization, discrete: bool) -> None:
         self._system, self._discrete = system, discrete
         A, B, C, D = system
         self.P: Array = Lyapunov(A.T, discrete)(B @ B.T)
-        self.squared = max(0.0, float((C @ self.P * C).sum() + discrete * (D * D).sum()))
+        values = np.linalg.eigvalsh(self.P)
+        if not values.min(initial=0) >= -_INDEFINITE * values.max(initial=0):
+            raise LinAlgError("the Gramian is not semidefinite")
+        self.rounding = EPS * float((np.abs(C) @ np.abs(self.P) * np.abs(C)).sum())
+        squared = float((C @ self.P * C).sum() + discrete * (D * D).sum())
+        self.squared = abs(squared) + self.rounding
 
     def norm_slopes(self) -> Realization:
         """The norm's derivatives. With the Gramians P and Q, they are (QP or QAP, QB, CP)/norm."""
@@ -34,13 +45,10 @@ class Energy:
 
 
 def checked_norm(system: Realization, discrete: bool) -> float:
-    """The norm from each of the two Gramians. Raises `LinAlgError` if they disagree."""
+    """The norm from both Gramians, with their difference added. Raises if that is large."""
     system = balanced(system)
-    found, terms = [], 0.0
-    for G in (system, system.dual()):
-        energy = Energy(G, discrete)
-        found.append(energy.squared)
-        terms += float((np.abs(G.C) @ np.abs(energy.P) * np.abs(G.C)).sum())
-    if not abs(found[0] - found[1]) <= _AGREEMENT * max(found) + _ROUNDING * terms:
+    first, second = Energy(system, discrete), Energy(system.dual(), discrete)
+    squared, doubt = max(first.squared, second.squared), abs(first.squared - second.squared)
+    if not doubt <= _AGREEMENT * squared + _ROUNDINGS * (first.rounding + second.rounding):
         raise LinAlgError("the two Gramians disagree")
-    return math.sqrt(max(found))
+    return math.sqrt(squared + doubt)

@@ -57,6 +57,8 @@ _LEVEL_GAP = 1e-8
 # and what they lead to is a new peak if it is higher by this one.
 _HIGHER = 1e-9
 _MOST_LEVELS = 20
+# A ratio that still grows by this factor in the last decade before a stand-in has no limit.
+_GROWING = 3.0
 # A picture needs its curves to this share.
 _DRAWN_TOL = 1e-4
 # A ratio this close to 1 for all parameters is at its limit by the structure of the loop.
@@ -147,6 +149,23 @@ class FrequencyMeasure(Measure):
         """The ratios at the band's two ends or their stand-ins, or this factor further in."""
         omega = self.grid_of(system, 1)[[0, -1]] * [inward, 1 / inward]
         return self.ratios(omega, self.responses(system, omega))
+
+    def is_endless(self, system: Realization) -> Array:
+        """For zero and infinite frequency, whether the ratio still grows at the stand-in."""
+        is_open = np.array([self.band[0] == 0, self.band[1] == math.inf])
+        return np.asarray(
+            is_open & (self.at_the_ends(system) > _GROWING * self.at_the_ends(system, 10))
+        )
+
+    def remark(self, system: Realization, where: float) -> str:
+        end = int(where > 0)
+        if where not in (0, math.inf) or not self.is_endless(system)[end]:
+            return ""
+        stand_in = self.grid_of(system, 1)[-end] / (self.period or 1)
+        return (
+            f"the ratio of the {self.label} grows without end towards {where:g} rad/s, and is "
+            f"given for {stand_in:.2g} rad/s; give the goal a band, or a bound that levels off"
+        )
 
     def bound_at(self, system: Realization, where: float) -> float:
         """The bound at a frequency in rad/s, or at the stand-in for it."""

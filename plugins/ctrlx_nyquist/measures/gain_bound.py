@@ -16,8 +16,6 @@ from ctrlx.numerics.stability import without_integrators
 from ctrlx.numerics.statespace import balanced, static
 
 _SYSTEMS = control.LTI, signal.lti, signal.dlti
-# With s = (z - 1)/(a z + 1 - a) and 4a(1 - a) = 1/3, |s| is ω up to fourth order, and never more.
-_BILINEAR_SHARE = (1 + np.sqrt(2 / 3)) / 2
 # A bound is kept above this, so that it can divide.
 _LEAST = 1e-100
 
@@ -35,7 +33,8 @@ class Bound:
     """A goal's bound as a function of frequency per sample.
 
     Unless it is a function, `system` has its gain in the loop's time base, or the reciprocal if
-    `is_reciprocal`. For a continuous bound on a sampled loop, that is an approximation.
+    `is_reciprocal`. For a continuous bound on a sampled loop, that is Tustin's approximation of
+    the system in `unsampled`.
     """
 
     def __init__(self, bound: Any, period: float, name: str = "bound") -> None:
@@ -43,6 +42,7 @@ class Bound:
         self._function: Callable[[Array], Any] = bound
         self.rates: Array = np.zeros(0, complex)
         self.system: Realization | None = None
+        self.unsampled: Realization | None = None
         self.is_reciprocal = False
         if isinstance(bound, _SYSTEMS):
             self._from_system(bound)
@@ -66,8 +66,8 @@ class Bound:
         rates = np.log(roots[roots != 0]) if period else roots * (self._period or 1)
         self.rates, self.system = without_integrators(rates), G
         if self._period and not period:
-            sampled = signal.cont2discrete(tuple(G), self._period, "gbt", _BILINEAR_SHARE)
-            self.system = Realization(*sampled[:4])
+            sampled = signal.cont2discrete(tuple(G), self._period, "bilinear")
+            self.system, self.unsampled = Realization(*sampled[:4]), G
 
     @property
     def inverse(self) -> Realization | None:

@@ -1,6 +1,9 @@
 """The frequencies at which a weighted gain meets a level, for weights that may be improper."""
 
+import contextlib
+
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ctrlx.extending import Realization
 from ctrlx.numerics.bilinear import Frame
@@ -43,7 +46,9 @@ def bound_crossings(G: Realization, bound: Bound, level: float, discrete: bool) 
     if (inverse := bound.inverse) is not None:
         weighted = product(repeated(inverse, len(G.D)), G)
         frame = Frame.around(discrete, weighted)
-        return in_frame(crossings(frame.forward(weighted), level), frame)
+        # No frame takes poles at both z = 1 and z = -1, which the bound's inverse may bring about.
+        with contextlib.suppress(LinAlgError):
+            return in_frame(crossings(frame.forward(weighted), level), frame)
     frame = Frame.around(discrete, G, bound.system)
     scaled = product(static(np.array([[level]])), frame.forward(bound.system))
     floor = repeated(gram(scaled), G.D.shape[1])

@@ -37,11 +37,15 @@ class Trace(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """A ratio's bounds over all the uncertainty. `worst` attains `lower`, and `upper` is proved."""
+    """A ratio's bounds over all the uncertainty. `worst` attains `lower`, and `upper` is proved.
+
+    `scope` says in words if that holds for less than the whole goal.
+    """
 
     lower: float
     upper: float
     worst: Mapping[str, Any] | None
+    scope: str = ""
 
 
 class Probe:
@@ -115,6 +119,10 @@ class Measure:
     def reading(self, system: Realization, ratio: float, where: float) -> str:
         """What a ratio means, in the goal's own units."""
         raise NotImplementedError
+
+    def remark(self, system: Realization, where: float) -> str:
+        """A sentence for the evidence, if the ratio needs one."""
+        return ""
 
     def trace(self, system: Realization, reference: Realization) -> Trace:
         """The picture of the channel's `system`, over a range that suits the tuned `reference`."""

@@ -45,12 +45,14 @@ def blocks_integrator(plant: Model) -> bool:
     G = balanced(plant.matrices)
     if has_integrator(G.A, plant.discrete):
         return False
-    states = G._replace(C=np.eye(G.order), D=np.zeros((G.order, 1)))
-    origin = boundary_points(np.zeros(1), plant.discrete)
-    terms = (
-        np.append(G.C[0] * refined_response(states, origin)[0, :, 0].real, G.D) if G.order else G.D
-    )
-    return bool(abs(terms.sum()) <= _CANCELLED * np.abs(terms).sum())
+    origin, (A, B, C, D) = boundary_points(np.zeros(1), plant.discrete), G
+    gain, terms = D.item(), abs(D.item())
+    if G.order:
+        # The steady state has the rounding of all its own terms, and not only of the last sum's.
+        inverse = np.abs(np.linalg.inv(A - plant.discrete * np.eye(G.order)))
+        gain = refined_response(G, origin).item().real
+        terms += (np.abs(C) @ inverse @ (np.abs(A) @ inverse @ np.abs(B))).item()
+    return bool(abs(gain) <= _CANCELLED * terms)
 
 
 def obstacle(plant: Model, roots: Roots, kind: str, crossover: float | None) -> str | None:

@@ -35,6 +35,7 @@ class Bracket(NamedTuple):
     where: float = math.nan
     sample: Sample | None = None
     system: Realization | None = None
+    scope: str = ""
 
 
 class Prover:
@@ -85,7 +86,11 @@ class Prover:
         except (CtrlxError, LinAlgError):
             return Bracket(0.0, math.inf)
         is_sound = found.sample is not None and proof.upper >= found.lower * (1 - _CONTRADICTION)
-        return found._replace(upper=max(found.lower, proof.upper)) if is_sound else found
+        return (
+            found._replace(upper=max(found.lower, proof.upper), scope=proof.scope)
+            if is_sound
+            else found
+        )
 
     def attained(self, goal: Measure, K: Realization, sample: Sample) -> Bracket:
         """What the final check measures on one sample, if that is stable."""

@@ -157,13 +157,15 @@ class RobustDesign:
         if found := self._from_proofs(solution):
             return found
         brackets = self._proofs(solution)
-        is_closed = {i for i, x in brackets.items() if x.upper < x.lower * (1 + self._gap)}
+        is_closed = {
+            i for i, x in brackets.items() if x.upper < x.lower * (1 + self._gap) and not x.scope
+        }
         return self._searched(solution, [x for i, x in enumerate(goals) if i not in is_closed])
 
     def _from_proofs(self, solution: Solution) -> list[Sample]:
         assert solution.checked is not None
         checked, found = solution.checked, []
-        for i, (lower, _, _, sample, _) in self._proofs(solution).items():
+        for i, (lower, _, _, sample, *_) in self._proofs(solution).items():
             if i < checked.costs:
                 limit = math.inf if solution.progress.stage else checked.cost * (1 + self._gap)
             elif solution.progress.stage:

@@ -45,7 +45,7 @@ def revivals(problem: Problem, x: Array, count: int, rng: np.random.Generator) -
     for rest, rate in zip(cycle(rests), _rates(problem, x, count, rng)):
         mode = _new_mode(rest, K.order - rest.order, rate, discrete, rng)
         found.append(_parameters(structure, total(rest, mode)))
-    return [np.clip(point, problem.space.lower, problem.space.upper) for point in found]
+    return [problem.space.clipped(point) for point in found]
 
 
 def _rates(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[float]:

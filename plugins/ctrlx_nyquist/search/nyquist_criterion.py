@@ -44,10 +44,13 @@ class Criterion:
         self.start = np.concatenate([x, first.real, first.imag])
         sizes = np.tile(np.abs(rooms) + 0.1 * np.abs(first.imag), 2)
         free = np.append(np.full(len(first), np.inf), np.where(self._is_pair, np.inf, 0))
-        lower, upper, scale = problem.space
-        self.space = Space(np.append(lower, -free), np.append(upper, free), np.append(scale, sizes))
+        lower, upper, scale, origin = problem.space
+        origin = np.concatenate([origin, 0 * first.real + problem.discrete, 0 * first.imag])
+        self.space = Space(
+            np.append(lower, -free), np.append(upper, free), np.append(scale, sizes), origin
+        )
         ends = (np.append(end, self.start[len(x) :]) for end in (lower, upper))
-        self.held = Space(next(ends), next(ends), self.space.scale)
+        self.held = self.space._replace(lower=next(ends), upper=next(ends))
 
     def parameters(self, point: Point) -> Array:
         """The controller's part of a point."""

@@ -95,6 +95,9 @@ class Start:
             return
         self.best.first_stable, self.best.stage, self.best.value = self.best.x, 1, math.inf
         self._reach_feasibility(self.best.x)
+        if self.best.rank == (1, math.inf):
+            # The loop is so close to the boundary that its goals cannot be evaluated.
+            self.best.stage, self.best.value, self.best.first_stable = 2, 0.0, None
         # A slow pole may still be inside its reserve, which a lower cost often mends.
         if self.best.rank < (1, POLE_RESERVE) and self._problem.costs:
             self._lower_cost()
@@ -208,7 +211,7 @@ class Start:
         return lambda x: None if self._budget.expired else evaluate(x)
 
     def _has_joined(self, rival: Progress, point: Point) -> bool:
-        sizes = np.maximum(np.abs(rival.x), self._problem.scale)
+        sizes = self._problem.space.sizes(rival.x)
         return point.cost > rival.value and bool(
             (np.abs(point.x - rival.x) < _JOINED * sizes).all()
         )

@@ -59,10 +59,11 @@ class Problem:
     scale: Array
     settled: Array = field(default_factory=lambda: np.zeros(0, complex))
 
-    @property
+    @cached_property
     def space(self) -> Space:
         """The bounds and natural sizes of the parameters."""
-        return Space(self.structure.lower, self.structure.upper, self.scale)
+        structure = self.structure
+        return Space(structure.lower, structure.upper, self.scale, structure.origin(self.discrete))
 
     @property
     def goals(self) -> tuple[Measure, ...]:

@@ -22,9 +22,9 @@ _DRAWS = 12
 
 def around(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
     """Points near `x`."""
-    lower, upper, scale = problem.space
+    space = problem.space
     moves = rng.normal(size=(count, len(x))) * np.resize(_SPREADS, count)[:, None]
-    return list(np.clip(x + moves * np.maximum(scale, np.abs(x) / 2), lower, upper))
+    return list(space.clipped(x + moves * np.maximum(space.scale, np.abs(x - space.origin) / 2)))
 
 
 def is_high_gain(problem: Problem, x: Array) -> bool:
@@ -33,7 +33,7 @@ def is_high_gain(problem: Problem, x: Array) -> bool:
 
 
 def _growth(problem: Problem, x: Array) -> float:
-    return largest(x / np.maximum(problem.scale, np.abs(problem.structure.start)))
+    return largest((x - problem.space.origin) / problem.space.sizes(problem.structure.start))
 
 
 def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> list[Array]:
@@ -42,7 +42,10 @@ def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> l
     The best basin of an H∞ problem is often at a far higher gain, and no descent from moderate
     gains finds it. Or a descent has run past it. Constraints seldom allow the former.
     """
-    sizes = np.maximum(np.abs(x), problem.scale)
+    space, growth, is_high = problem.space, _growth(problem, x), is_high_gain(problem, x)
+    sizes, start = space.sizes(x), problem.structure.start - space.origin
+    is_bound = np.isclose(x, space.lower, atol=0) | np.isclose(x, space.upper, atol=0)
+    x = x - space.origin
     # The entries of state-space matrices can take each other's places.
     alike = np.sqrt(np.mean(x**2)) if isinstance(problem.structure, Masked) else sizes
 
@@ -56,7 +59,7 @@ def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> l
         return np.asarray(_HIGH_GAIN * (x + _SHAKEN * rng.normal(size=len(x)) * sizes))
 
     def tamed() -> Array:
-        return np.asarray(x / _growth(problem, x) ** rng.uniform(0.5, 1))
+        return np.asarray(x / growth ** rng.uniform(0.5, 1))
 
     def natural() -> Array:
         return np.asarray(rng.normal(size=len(x)) * problem.scale * 10 ** rng.uniform(-0.7, 2))
@@ -64,14 +67,12 @@ def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> l
     def rescaled() -> Array:
         # A parameter on a bound, such as a filter that has been switched off, goes back some of
         # the way to its start.
-        (lower, upper, _), start = problem.space, problem.structure.start
-        is_bound = np.isclose(x, lower, atol=0) | np.isclose(x, upper, atol=0)
         between = x * np.abs(start / x) ** rng.uniform(0.3, 1, len(x))
         freed = np.where(is_bound, np.where(x * start > 0, between, start), x)
         return np.asarray(freed * np.exp(_RESCALED * rng.normal(size=len(x))))
 
     kinds = [(amplified, 1), (amplified, 1), (high, _DRAWS), (fresh, 1)]
-    if is_high_gain(problem, x):
+    if is_high:
         kinds = [(tamed, 1), (natural, 1), (natural, 1), (fresh, 1)]
     elif problem.constraints:
         kinds = [(fresh, 1)]
@@ -81,7 +82,7 @@ def leaps(problem: Problem, x: Array, count: int, rng: np.random.Generator) -> l
 
 
 def _best_of(problem: Problem, draw: Callable[[], Array], draws: int) -> Array:
-    points = [np.clip(draw(), problem.space.lower, problem.space.upper) for _ in range(draws)]
+    points = [problem.space.clipped(problem.space.origin + draw()) for _ in range(draws)]
 
     def cost(x: Array) -> float:
         point = problem.goal_point(x, problem.goals, ())

@@ -35,7 +35,11 @@ def runaway(problem: Problem, found: Progress, budget: Budget) -> str:
     )
     if after < _SUSPECT * max(before, problem.rate) or budget.expired:
         return ""
-    limit, (lower, upper, _) = growth.max() / 10 * sizes, problem.space
+    limit, (lower, upper, *_) = growth.max() / 10 * sizes, problem.space
+    is_bound = (np.isclose(x, lower, atol=0) | np.isclose(x, upper, atol=0)) & (lower < upper)
+    if growth.max() > _SUSPECT**2 and is_bound.any() and not is_bound[growth.argmax()]:
+        held = problem.structure.names[is_bound.argmax()]
+        return f"the gains run away: {grown}, and only the bound on {held} stops it; {remedy}"
     lower, upper = np.clip(-limit, lower, start), np.clip(limit, start, upper)
     bounded = replace(problem, structure=replace(problem.structure, lower=lower, upper=upper))
     tamer = np.clip(np.where(growth > np.sqrt(growth.max()), x / 10, x), lower, upper)

@@ -74,11 +74,20 @@ class Point:
 
 
 class Space(NamedTuple):
-    """Where x may go, and the natural size of each entry."""
+    """Where x may go, the natural size of each entry, and the value that its size counts from."""
 
     lower: Array
     upper: Array
     scale: Array
+    origin: Array
+
+    def sizes(self, x: Array) -> Array:
+        """How far each entry may move from `x` before that changes much."""
+        return np.asarray(np.maximum(np.abs(x - self.origin), self.scale))
+
+    def clipped(self, x: Array) -> Array:
+        """The nearest point within the bounds."""
+        return np.asarray(np.minimum(np.maximum(x, self.lower), self.upper))
 
 
 class _Step(NamedTuple):
@@ -111,9 +120,8 @@ class Descent:
 
     def _reset(self) -> None:
         """Begin again, in turn from the parameters' sizes and from their effect on the loop."""
-        x, self._shaped = self.point.x, not self._shaped
-        sizes = np.maximum(np.abs(x), self._space.scale)
-        self._hessian = np.diag(10 / sizes**2)
+        self._shaped = not self._shaped
+        self._hessian = np.diag(10 / self._space.sizes(self.point.x) ** 2)
         if self.point.metric and self._shaped:
             self._hessian = _SIZES_KEPT * self._hessian + self.point.metric()
         # With a stiff model, a step does no more than the constraints force it to.
@@ -155,7 +163,7 @@ class Descent:
             return False
         self.point, self._age = there, self._age + 1
         # The program's step d has H d = -∇L, for the Lagrangian L.
-        sizes = np.maximum(np.abs(here.x), self._space.scale)
+        sizes = self._space.sizes(here.x)
         self.slope = float(np.abs(self._hessian @ step.direction) @ sizes) + step.gain
         if self._restoring:
             return True
@@ -195,8 +203,7 @@ class Descent:
         return None
 
     def _at(self, direction: Array) -> Point | None:
-        lower, upper, _ = self._space
-        return self._evaluate(np.minimum(np.maximum(self.point.x + direction, lower), upper))
+        return self._evaluate(self._space.clipped(self.point.x + direction))
 
     def _solve(self, root: Array, values: Array, gradients: Array, is_cost: Array) -> _Step:
         """Minimize ½d'Hd + t + penalty·s, with linearized costs ≤ t and constraints ≤ s, s ≥ 0.

@@ -41,6 +41,9 @@ class Joint(Structure):
     ports: tuple[tuple[slice, slice], ...]
     shape: tuple[int, int]
 
+    def origin(self, discrete: bool) -> Array:
+        return np.concatenate([member.structure.origin(discrete) for member in self.members])
+
     def theta(self, parameters: Array) -> Array:
         theta = np.zeros(self.shape)
         for member in self.members:

@@ -51,6 +51,10 @@ class Structure(Tunable):
         """The derivative of Θ's entries, one row each, by the parameters."""
         raise NotImplementedError
 
+    def origin(self, discrete: bool) -> Array:
+        """The parameters that stand for nothing at all, from which their sizes count."""
+        return np.zeros(len(self.start))
+
     def __call__(self, parameters: ArrayLike | None = None) -> control.StateSpace:
         values = (
             self.start if parameters is None else arguments.real_array(parameters, "parameters")

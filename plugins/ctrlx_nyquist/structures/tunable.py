@@ -29,6 +29,12 @@ class Masked(Structure):
         fixed.flat[self.places] = False
         return self.order > 0 and not any(part.any() for part in unpacked(fixed, self.order)[:3])
 
+    def origin(self, discrete: bool) -> Array:
+        """The dynamics of a sampled controller are in A - I."""
+        still = np.zeros(self.base.shape)
+        np.fill_diagonal(unpacked(still, self.order).A, discrete)
+        return np.asarray(still.flat[self.places])
+
     def theta(self, parameters: Array) -> Array:
         theta = self.base.copy()
         theta.flat[self.places] = parameters

@@ -41,7 +41,8 @@ def design_of(loops: Loops, found: RobustSolution, checked: Assessment, search: 
     converged = shortfalls.warn_if_unfinished(found.solution, checked, not faults)
     remarks = [*_open_proofs(found, goals)]
     edge = "" if faults else shortfalls.edge_of_stability(problem, progress)
-    for remark in filter(None, (runaway(problem, progress, search.budget), edge)):
+    notes = [runaway(problem, progress, search.budget), edge, *_remarks(problem, checked)]
+    for remark in filter(None, notes):
         warn(remark)
         remarks.append(f"Note: {remark}.")
     K, blocks, system = tuned_blocks(loops, progress.x, checked.K)
@@ -74,13 +75,19 @@ def _reports(found: RobustSolution, checked: Assessment) -> Iterator[GoalReport]
         yield report.with_details(goal.reading(system, value, where), proved)
 
 
+def _remarks(problem: Problem, checked: Assessment) -> Iterator[str]:
+    for goal, ratios, places in zip(problem.goals, checked.ratios, checked.where, strict=True):
+        plant = int(ratios.argmax())
+        yield goal.remark(goal.system_in(checked.loops[plant]), float(places[plant]))
+
+
 def _evidence(found: RobustSolution, goals: Goals) -> str:
     problem, count = found.solution.problem, len(found.solution.problem.scenarios)
     if found.margin is None:
         plants = "the plant" if count == 1 else f"each of the {count} plants"
         return f"Checked on {plants}, at all frequencies and times."
     proved = [f"stability up to {100 * found.margin.lower:.4g} % of the ranges"]
-    proved += [f"the {report.goal}" for report in goals if report.proved]
+    proved += [f"the {x.goal}{found.brackets[i].scope}" for i, x in enumerate(goals) if x.proved]
     searched = [f"the {report.goal}" for report in goals if not report.proved]
     searched += ["the region"] * (problem.region != problem.stable)
     rest = f" Searched, not proved, as the worst that was found: {'; '.join(searched)}."
@@ -101,7 +108,8 @@ def _open_proofs(found: RobustSolution, goals: Goals) -> Iterator[str]:
         remark = f"For the {goals[i].goal}, {reach} could be proved."
         if goals[i].role != "minimize" and bracket.upper > 1 + _PROOF_WIDTH:
             warn(
-                f"{remark} It is met on every plant that was tried; raise time_limit, or tighten it"
+                f"{remark} It is met on every plant that was tried. Raise time_limit if that cut "
+                "the proof short, or tighten the goal"
             )
         yield remark
 

@@ -13,8 +13,6 @@ from ctrlx_nyquist.search.phases import Progress
 from ctrlx_nyquist.search.problem import POLE_RESERVE, Problem
 from ctrlx_nyquist.tuning.goal_table import Goals
 
-# A ratio this close to 1 may be inside the reserve that the search keeps.
-_AT_LIMIT = 1e-2
 # A pole within this many reserves of the boundary is held by the reserve,
 _HELD = 1.5
 # and it rings if its damping is below this.
@@ -82,7 +80,10 @@ def warn_if_unfinished(solution: Solution, checked: Assessment, is_feasible: boo
     if not (problem.costs and progress.stage and is_feasible):
         return True
     limit = "a goal is at its very limit; relax it a little"
-    if checked.violation < 1 - _AT_LIMIT:
+    if (
+        problem.region.excess(np.array([checked.worst_pole]))[0]
+        > -_HELD * POLE_RESERVE * problem.rate
+    ):
         pole = format_pole(checked.worst_pole, problem.discrete)
         limit = f"the pole at {pole} is at the edge of the region; damp it, or widen the region"
     warn(f"the design is feasible, but its cost was not minimized, as {limit}")
@@ -93,10 +94,13 @@ def edge_of_stability(problem: Problem, progress: Progress) -> str:
     """A message if only the search's own reserve keeps an oscillation from growing."""
     if not problem.costs or (loops := problem.loops(progress.x)) is None:
         return ""
+    first = np.concatenate([[], *(x.poles for x in problem.loops(problem.structure.start) or ())])
+    edge = _HELD * POLE_RESERVE * problem.rate
     for loop in (loop for loop in loops if loop.view.has_region):
         poles = loop.poles[problem.movable(loop)]
         room = margins(poles, loop.discrete)
-        is_held = room < _HELD * POLE_RESERVE * problem.rate
+        # A mode that was there from the start is the plant's own.
+        is_held = (room < edge) & (np.abs(poles[:, None] - first) > 10 * edge).all(axis=1)
         if (ringing := poles[is_held & (np.abs(poles - loop.discrete) * _RINGING > room)]).size:
             return (
                 f"the pole at {format_pole(ringing[0], loop.discrete)} is at the edge of "

@@ -68,11 +68,8 @@ def test_a_cascade_from_an_unstable_start(dt):
 def test_the_table_the_plot_and_a_second_tuning():
     limits = [MarginsGoal("u", 6, 36), PolesGoal(damping=0.3), ctrlx.StepGoal(upper=1.5)]
     design = ctrlx.tune(cascade(), minimize=SHAPES, subject_to=limits, starts=1)
-    lines = repr(design).splitlines()
-    assert (
-        lines[1].split()
-        == f"slow kp = {design.parameters['slow.kp']:.5g}, ki = {design.parameters['slow.ki']:.5g}".split()
-    )
+    kp, ki = design.parameters["slow.kp"], design.parameters["slow.ki"]
+    assert repr(design).splitlines()[1].split() == f"slow kp = {kp:.5g}, ki = {ki:.5g}".split()
     margin = design.system.loop("u").diskmargin()
     decibels, degrees = (float(x) for x in design.goals[2].reading.strip("°").split(" dB and "))
     assert decibels == pytest.approx(20 * np.log10(margin.gain_margin[1]), rel=3e-3)
@@ -92,7 +89,8 @@ def test_a_structure_that_is_used_twice_shares_its_parameters():
     )
     assert [list(x.blocks) for x in (unnamed, shared, free)] == [["u[0]"], ["C"], ["a", "b"]]
     assert shared.K(1j) == pytest.approx(shared.blocks["C"](1j) * np.eye(2))
-    assert free.cost < 0.99 * shared.cost == 0.99 * unnamed.cost
+    assert free.cost < shared.cost == unnamed.cost
+    assert free.parameters["a.kp"] > 2 * free.parameters["b.kp"]
 
 
 def test_a_list_of_diagrams():
@@ -136,13 +134,13 @@ def test_an_opened_channel_does_not_see_the_integrators_outside_it(motor):
     assert design.parameters["speed.D[0, 0]"] == pytest.approx(3, rel=1e-3)
 
 
-def test_nor_a_controllers_own_integrator_in_the_opened_loop():
-    free = {"A": False, "C": False, "B": np.eye(2), "D": np.eye(2)}
-    K = tunable(ct.ss(np.zeros((2, 2)), 0.1 * np.eye(2), np.eye(2), np.eye(2)), free)
+@pytest.mark.parametrize("free", [{"C": False, "B": np.eye(2), "D": np.eye(2)}, {"B": False}])
+def test_nor_a_controllers_spare_integrator_in_the_opened_loop(free):
+    K = tunable(ct.ss(np.zeros((2, 2)), 0.1 * np.eye(2), np.eye(2), np.eye(2)), free | {"A": False})
     G = ct.ss(-np.eye(2), [[1, 0.5], [0.2, 1]], np.eye(2), 0) * ct.append(*[ct.ss(5 / (s + 5))] * 2)
     alone = MarginsGoal("u[0]", 12, 70, opening="u[1]")
     design = G.tune(K, minimize=GainGoal("SG"), subject_to=[alone, GainGoal("KS", 9)], starts=1)
-    L = ctrlx.minimal(G[0, 0] * design.K[0, 0])
+    L = ctrlx.minimal(design.K[0, :] * G[:, 0])
     assert L.diskmargin().phase_margin == pytest.approx(70, abs=0.1)
 
 

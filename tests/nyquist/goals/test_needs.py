@@ -133,3 +133,9 @@ def test_a_new_kind_of_goal():
     design = LAGS.tune(1, minimize=GainGoal("S", band=(0, 0)), subject_to=SteadyEffort(), starts=1)
     assert design.K.D.item() == pytest.approx(3, rel=1e-4)
     assert design.goals[1].reading == "0.75"
+
+
+def test_a_ratio_without_a_limit_is_pointed_out():
+    goal = ctrlx.TrackingGoal("r", "y", 5, dc_error=0, peak_error=2)
+    with pytest.warns(ctrlx.CtrlxWarning, match="grows without end towards 0 rad/s"):
+        LAGS.tune(1, minimize=goal, subject_to=MarginsGoal("u", 6, 45), starts=1)

@@ -6,6 +6,7 @@ import pytest
 
 import ctrlx
 from ctrlx_nyquist.measures.frequency_measure import FrequencyMeasure
+from faults import spoil
 from helpers import response
 from tuning import worst
 from zoo import s
@@ -109,7 +110,7 @@ NOTCH = ct.ss((s**2 + 2e-4 * s + 0.37**2) / (s + 0.4) ** 2)
     ("goal", "M"),
     [
         (ctrlx.GainGoal(bound=1 / (s + 2), band=(0.01, 10)), NEEDLE),
-        (ctrlx.TrackingGoal("r", "y", 200, dc_error=0.9), NEEDLE),
+        (ctrlx.TrackingGoal("r", "y", 200, dc_error=0.9), -NEEDLE),
         (ctrlx.MarginsGoal("u", 6, 45), NEEDLE),
         (
             ctrlx.MarginsGoal("u", 6, 45),
@@ -151,3 +152,9 @@ def test_a_needle_is_found_without_a_sweep(goal, M, dt, monkeypatch):
 def test_bad_input(make, words):
     with pytest.raises(ctrlx.InputError, match=words):
         make()
+
+
+def test_a_gramian_that_is_lost_to_rounding_gives_no_norm(monkeypatch):
+    spoil(monkeypatch, "ctrlx.numerics.lyapunov.Lyapunov.__call__", np.negative)
+    with pytest.raises(np.linalg.LinAlgError, match="semidefinite"):
+        worst(ctrlx.VarianceGoal("w", "z", 1), COUPLED)

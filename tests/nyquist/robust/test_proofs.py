@@ -7,6 +7,7 @@ import pytest
 import ctrlx
 from ctrlx import GainGoal, MarginsGoal, TrackingGoal
 from faults import off, spoil
+from tuning import WholeSystem
 from zoo import s
 
 LAG, W = ct.ss(2 / ((s + 1) * (s / 5 + 1))), ct.ss((s + 0.4) / (0.5 * s + 4))
@@ -30,7 +31,7 @@ def test_a_dynamic_block(dt):
     G, weight = (x.sample(dt) if dt else x for x in (LAG, W))
     goals = {
         "minimize": TrackingGoal("r", "y", 2, peak_error=1.5),
-        "subject_to": MarginsGoal("u", 6, 45),
+        "subject_to": MarginsGoal("u", 6, 65),
     }
     plant = G * (1 + weight * ctrlx.ultidyn("Delta"))
     design = ctrlx.tune(plant, ctrlx.tunable_pid(0.3, 0.3, dt=dt), **goals, starts=1)
@@ -43,7 +44,7 @@ def test_a_dynamic_block(dt):
     assert_bound(design.goals[0], max(1 / (abs(centre) - radius) / bound))
     assert_bound(
         design.goals[1],
-        2 * np.tan(np.pi / 8) * max(abs(centre.conj() / room - 0.5) + radius / room),
+        2 * np.tan(np.radians(32.5)) * max(abs(centre.conj() / room - 0.5) + radius / room),
     )
     assert 0.99 < design.goals[1].value <= 1
     assert ct.feedback(plant.usubs(design.scenarios[-1]) * design.K).hinfnorm().gain < np.inf
@@ -63,6 +64,7 @@ def test_bounds_whose_reciprocals_are_not_stable_and_proper(channel, bound):
     P = np.linspace(0.7, 1.3, 25)[:, None] * P
     gains = {"SG": P, "T": P * C, "KS": C}[channel] / (1 + P * C)
     assert_bound(design.goals[0], abs(gains / limit).max())
+    assert ("rad/s;" in design.evidence) == (channel != "KS")
 
 
 def test_two_loops_at_once_and_an_opening():
@@ -131,3 +133,22 @@ def test_the_proof_supplies_a_worst_case_that_the_search_misses(monkeypatch):
     design = ctrlx.tune(K * LAG, 1, **GAIN)
     assert design.feasible
     assert ct.feedback(1, 1.3 * LAG * design.K).hinfnorm().gain <= 1.3
+
+
+@pytest.mark.parametrize(
+    ("dt", "bound"),
+    [
+        (0.5, 2 * s / (s + 1)),
+        (1.5, (s**2 + 0.2 * s + 1) / (s + 1) ** 2),
+        (0.01, 3 / s),
+        (0, 9 * ((s + 0.1) / (s + 1)) ** 3),
+    ],
+)
+def test_the_weight_of_a_proof_follows_the_bound(dt, bound):
+    # Without feedback, the worst gain is 1.3 times the nominal one.
+    G = LAG * ct.ss(s / (s + 0.3)) ** (1 if dt else 3)
+    G = G.sample(dt) if dt else G
+    omega = np.geomspace(1e-5, np.pi / dt if dt else 1e5, 20_000)
+    true = 1.3 * max(abs(G(np.exp(1j * omega * dt) if dt else 1j * omega) / bound(1j * omega)))
+    proof = GainGoal(bound=bound).measure(WholeSystem(G)).proof(K * G, tol=2e-4)
+    assert true * (1 - 1e-6) <= proof.upper <= true * 1.002
