@@ -37,6 +37,15 @@ NEEDED = {
     "mixsyn": {"w1": 1, "w2": 1},
     "hinfstruct": {"order": 0, "starts": 1},
 }
+BY_NAME = {
+    "ureal",
+    "ultidyn",
+    "umargin",
+    "MarginsGoal",
+    "LoopShapeGoal",
+    "MinLoopGainGoal",
+    "MaxLoopGainGoal",
+}
 # A plain record is checked when it is used.
 USES = {"PiCoefficients": lambda record: ctrlx.ispisharing(ct.ss(-1, 1, 1, 0), record)}
 
@@ -53,6 +62,8 @@ def call(name, first):
     size = 1 if getattr(first, "ninputs", 2) == 1 else 2
     known = dict.fromkeys(PARTNERS, 0.1 * np.eye(size)) | {"gamma": 100}
     rest = [known.get(p.name, 1) for p in list(parameters.values())[1:] if is_required(p)]
+    if name == "PolesGoal":
+        return target(decay=first)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ctrlx.CtrlxWarning)
         return target(first, *rest, **NEEDED.get(name, {}))
@@ -78,7 +89,7 @@ def test_an_answer_prints_and_pickles_and_a_refusal_is_ours(name, kind):
 @pytest.mark.parametrize("kind", BAD)
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_bad_data_is_an_input_error(name, kind):
-    if kind == "text" and name in ("ureal", "ultidyn", "umargin"):
+    if kind == "text" and name in BY_NAME:
         pytest.skip("its first argument is a name")
     with pytest.raises(ctrlx.InputError):
         USES.get(name, id)(call(name, BAD[kind]()))

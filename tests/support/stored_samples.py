@@ -145,7 +145,7 @@ def tuned_diagrams():
         points="u",
     )
     return {
-        "goals": goals,
+        **{type(goal).__name__: goal for goal in goals},
         "tuned diagram": ctrlx.tune(diagram, minimize=goals, starts=1, tol=0.1),
         "pidtune": (1 / (s + 1) ** 3).pidtune("pi", 0.5),
     }

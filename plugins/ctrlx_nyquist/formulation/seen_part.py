@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ctrlx.extending import Realization
 from ctrlx.numerics.linalg import Array
 from ctrlx.numerics.minimal.realization import minimal_realization
 from ctrlx.numerics.stability import is_stable
-from ctrlx.numerics.statespace import Realization, balanced, packed, unpacked
+from ctrlx.numerics.statespace import balanced, packed, unpacked
 from ctrlx.uncertain.m_delta.lft import Lft, as_matrix
 from ctrlx_nyquist.loop.closed_loop import Seen
 

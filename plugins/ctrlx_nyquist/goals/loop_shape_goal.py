@@ -9,10 +9,10 @@ import numpy as np
 
 from ctrlx import arguments
 from ctrlx.errors import InputError
-from ctrlx.extending import Realization
+from ctrlx.extending import Plant, Realization
 from ctrlx.numerics.bilinear import Frame
 from ctrlx.numerics.linalg import Array
-from ctrlx.numerics.statespace import Plant, close_loop, product, static, total
+from ctrlx.numerics.statespace import close_loop, product, static, total
 from ctrlx.pickling import stored
 from ctrlx_nyquist.goals.goal import Goal, Signals, in_words, require_names
 from ctrlx_nyquist.loop.closed_loop import Channel

@@ -5,26 +5,19 @@ the goals that it can. Their worst cases become scenarios. The other goals' are 
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.linalg import LinAlgError
-
-from ctrlx.errors import InputError
-from ctrlx.numerics.linalg import Array, eigenvalues
-from ctrlx.numerics.stability import as_continuous
 from ctrlx.results import FrozenDict
 from ctrlx_nyquist.formulation.family import Family, Sample
-from ctrlx_nyquist.loop.closed_loop import View
 from ctrlx_nyquist.measures.measure import Measure
 from ctrlx_nyquist.robust.proofs import Bracket, Prover
-from ctrlx_nyquist.robust.sample_search import worst_points
+from ctrlx_nyquist.robust.sample_search import SampleSearch
 from ctrlx_nyquist.robust.samples import Box, is_same
 from ctrlx_nyquist.search.multistart import Search
 from ctrlx_nyquist.search.peak_exchange import Solution, solve
-from ctrlx_nyquist.search.problem import MET, SLACK, Problem
+from ctrlx_nyquist.search.problem import MET, Problem
 
 _MOST_ROUNDS = 40
 # A scenario is added for its cost if that is this much higher, relatively, than the design's:
@@ -36,8 +29,6 @@ _RESERVE = 3
 _MOST_RESERVE = 0.05
 # A destabilizing point is stretched by this, so that its scenario is clearly unstable.
 _PAST_BOUNDARY = 1.02
-# The corners of a dynamic block's samples reach this factor beyond the loop's poles.
-_BEYOND_THE_POLES = 30.0
 # A goal above this share of its limit has had its worst scenarios searched for already.
 _BINDING = 0.99
 
@@ -60,8 +51,9 @@ class RobustDesign:
     """The rounds of one design."""
 
     def __init__(self, family: Family, search: Search) -> None:
-        self._family, self._search, self._box = family, search, Box(family.elements, family.dt)
+        self._search, self._box = search, Box(family.elements, family.dt)
         self._prover = Prover(family, self._box, search.budget)
+        self._trials = SampleSearch(family, self._box, search)
         self._gap, self._samples = _COST_GAPS[self._box.is_real], [self._box.nominal]
         self._margin: Any = None
         self._brackets: dict[int, Bracket] | None = None
@@ -110,17 +102,8 @@ class RobustDesign:
             fresh += [sample] * (not any(is_same(sample, x) for x in self._samples + fresh))
         return fresh
 
-    def _views(self, sample: Sample) -> tuple[View, ...]:
-        try:
-            return self._family.views(sample)
-        except LinAlgError:
-            raise InputError(
-                f"the system is not well posed at {self._box.values(sample)}, inside the "
-                "parameters' ranges; narrow them"
-            ) from None
-
     def _with_samples(self, problem: Problem, samples: list[Sample]) -> Problem:
-        return replace(problem, scenarios=problem.scenarios + tuple(map(self._views, samples)))
+        return replace(problem, scenarios=(*problem.scenarios, *map(self._trials.views, samples)))
 
     def _stability(self, solution: Solution) -> Any:
         assert solution.checked is not None
@@ -145,22 +128,24 @@ class RobustDesign:
 
         For real parameters the search is quicker than the proofs, and comes first.
         """
-        margin, goals = self._stability(solution), solution.problem.goals
+        margin, goals = self._stability(solution), list(solution.problem.goals)
         if margin.upper <= 1:
             stretch = 1 / (margin.upper or 1)
             end = self._box.normalized(margin.worst, stretch)
-            if self._with_only(solution.problem, end).goal_point(solution.progress.x, (), ()):
+            if self._trials.is_stable(solution, end):
                 return [self._box.normalized(margin.worst, min(_PAST_BOUNDARY, stretch))]
             return [end]
         if self._box.is_real:
-            return self._new(self._searched(solution, list(goals))) or self._from_proofs(solution)
+            return self._new(self._searched(solution, goals)) or self._from_proofs(solution)
         if found := self._from_proofs(solution):
             return found
-        brackets = self._proofs(solution)
-        is_closed = {
-            i for i, x in brackets.items() if x.upper < x.lower * (1 + self._gap) and not x.scope
-        }
-        return self._searched(solution, [x for i, x in enumerate(goals) if i not in is_closed])
+        brackets = self._proofs(solution).items()
+        closed = {i for i, x in brackets if x.upper < x.lower * (1 + self._gap) and not x.scope}
+        return self._searched(solution, [x for i, x in enumerate(goals) if i not in closed])
+
+    def _searched(self, solution: Solution, goals: list[Measure]) -> list[Sample]:
+        is_decided = not (goals or solution.problem.asks_of_poles) and self._margin.lower >= 1
+        return [] if is_decided else self._trials.faults(solution, goals, self._gap)
 
     def _from_proofs(self, solution: Solution) -> list[Sample]:
         assert solution.checked is not None
@@ -190,69 +175,15 @@ class RobustDesign:
             else replace(problem, constraints=constraints)
         )
 
-    def _with_only(self, problem: Problem, sample: Sample) -> Problem:
-        return replace(problem, scenarios=(self._views(sample),))
-
-    def _searched(self, solution: Solution, goals: list[Measure]) -> list[Sample]:
-        """The samples on which some of the goals, or the region, fare worse than is allowed."""
-        problem, progress = solution.problem, solution.progress
-        if not goals and problem.region == problem.stable and self._margin.lower >= 1:
-            return []
-        costs = tuple(x for x in problem.costs if x in goals and not progress.stage)
-        # The reserves leave room for what a scenario that is not in the design may add.
-        limits = tuple(
-            x.keeping(min(x.reserve, x.reserve / 2)) for x in problem.constraints if x in goals
-        )
-        allowed = progress.value + self._gap if progress.stage else SLACK
-
-        def badness(alone: Problem) -> tuple[float, float]:
-            if (found := alone.goal_point(progress.x, costs, limits)) is None:
-                return math.inf, math.inf
-            worst = float(found.values[~found.is_cost].max(initial=-math.inf))
-            return worst - allowed, found.cost - progress.value - self._gap if costs else -math.inf
-
-        found = self._worst(solution, badness)
-        if problem.region != problem.stable or any(goal.is_about_poles for goal in goals):
-            found += [] if self._box.is_real else self._worst(solution, badness, real_only=True)
-        return [sample for score, sample in found if score > 0]
-
-    def _worst(
-        self,
-        solution: Solution,
-        badness: Callable[[Problem], tuple[float, ...]],
-        real_only: bool = False,
-    ) -> list[tuple[float, Sample]]:
-        """For each kind of badness of the problem on one sample, the worst that is found."""
-        assert solution.checked is not None
-        problem, box = solution.problem, self._box
-        sizes = np.abs(as_continuous(eigenvalues(solution.checked.loops[0][0].A), problem.discrete))
-        sizes = sizes if len(sizes) else np.ones(1)
-        rates = sizes.min() / _BEYOND_THE_POLES, sizes.max() * _BEYOND_THE_POLES
-
-        def sample(point: Array) -> Sample:
-            return (
-                box.real_part(box.sample(point, rates)) if real_only else box.sample(point, rates)
-            )
-
-        def at(point: Array) -> tuple[float, ...]:
-            return badness(self._with_only(problem, sample(point)))
-
-        found = worst_points(at, box.size, self._search.rng, self._search.budget)
-        return [(score, sample(point)) for score, point in found]
-
     def _slack_goals(self, solution: Solution, proved: Collection[int]) -> dict[int, Bracket]:
         """The worst that is found for each other goal. One with room has asked for no scenario."""
         assert solution.checked is not None
         checked, found = solution.checked, {}
         for i, goal in enumerate(solution.problem.goals):
-            limit = checked.cost if i < checked.costs else 1
-            if i in proved or not goal.is_listed or checked.ratios[i].max() > _BINDING * limit:
-                continue
-
-            def ratio(alone: Problem, goal: Measure = goal) -> tuple[float]:
-                point = alone.goal_point(solution.progress.x, (goal,), ())
-                return (-math.inf if point is None else point.cost,)
-
-            ((_, sample),) = self._worst(solution, ratio, real_only=goal.is_about_poles)
-            found[i] = self._prover.attained(goal, checked.K, sample)
+            has_room = checked.ratios[i].max() < _BINDING * (
+                checked.cost if i < checked.costs else 1
+            )
+            if has_room and goal.is_listed and i not in proved:
+                sample = self._trials.worst_for(solution, goal)
+                found[i] = self._prover.attained(goal, checked.K, sample)
         return found

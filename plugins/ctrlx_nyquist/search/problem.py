@@ -80,6 +80,11 @@ class Problem:
         """The region of all stable poles."""
         return stable_region(None, self.discrete)
 
+    @property
+    def asks_of_poles(self) -> bool:
+        """Whether the region or a goal asks more of the poles than stability."""
+        return self.region != self.stable or any(goal.is_about_poles for goal in self.goals)
+
     def region_of(self, view: View) -> Region:
         """The user's region is for the whole loop. An opened one need only be stable."""
         return self.region if view.has_region else self.stable

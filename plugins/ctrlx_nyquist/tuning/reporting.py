@@ -92,9 +92,7 @@ def _evidence(found: RobustSolution, goals: Goals) -> str:
     searched += ["the region"] * (problem.region != problem.stable)
     rest = f" Searched, not proved, as the worst that was found: {'; '.join(searched)}."
     is_dynamic = any(isinstance(x, control.StateSpace) for x in found.scenarios[0].values())
-    if is_dynamic and (
-        problem.region != problem.stable or any(x.is_about_poles for x in problem.goals)
-    ):
+    if is_dynamic and problem.asks_of_poles:
         rest += " The poles are those with the dynamic blocks at their nominal values."
     return f"Proved: {'; '.join(proved)}.{rest * bool(searched)}"
 

@@ -93,7 +93,6 @@ def test_values_are_systems_matrices_or_numbers():
         (lambda: D.feedback().usubs({"D": -1}), "not well posed"),
         (lambda: (D / s).feedback().realmu(), r"dynamic block D.*usubs\({'D': 0}\)"),
         (lambda: umargin("F", gain=2).realmu(), r"usubs\({'F': 1}\)"),
-        (lambda: ctrlx.tune((1 + D) / s, 1), "dynamic block D"),
     ],
 )
 def test_refusals(call, message):

@@ -129,7 +129,7 @@ def test_a_wide_proof_is_paid_for_with_reserve(monkeypatch):
 
 
 def test_the_proof_supplies_a_worst_case_that_the_search_misses(monkeypatch):
-    monkeypatch.setattr("ctrlx_nyquist.robust.worst_scenarios.worst_points", lambda *_: [])
+    monkeypatch.setattr("ctrlx_nyquist.robust.sample_search.worst_points", lambda *_: [])
     design = ctrlx.tune(K * LAG, 1, **GAIN)
     assert design.feasible
     assert ct.feedback(1, 1.3 * LAG * design.K).hinfnorm().gain <= 1.3

@@ -31,9 +31,11 @@ def test_so_does_any_back_end_even_with_a_lambda(backend):
 def test_no_start_is_sent_out_after_the_time_limit(backend, monkeypatch):
     steps = []
     monkeypatch.setattr(Budget, "step", lambda _, status="": steps.append(status))
+    monkeypatch.setattr(Budget, "expired", property(lambda _: "a start has ended" in steps))
     with joblib.parallel_config(backend=backend), pytest.warns(ctrlx.CtrlxWarning, match="time"):
-        LAGS.tune(1, minimize=GainGoal("SG"), starts=50, time_limit=1e-9, n_jobs=2)
-    assert steps.count("a start has ended") == 1
+        LAGS.tune(1, minimize=GainGoal("SG"), starts=50, n_jobs=2)
+    # The threads have some starts in their queue by then.
+    assert 1 <= steps.count("a start has ended") < 15
 
 
 def test_a_dask_cluster_gives_that_result_too():

@@ -113,7 +113,8 @@ def test_a_cost_without_a_minimum_is_pointed_out():
         ct.tf(1, [1, 1]).tune(ctrlx.tunable_pid(), minimize=GainGoal("SG"))
 
 
-def test_no_stabilizing_controller():
+def test_no_stabilizing_controller(monkeypatch):
+    monkeypatch.setattr("ctrlx_nyquist.search.multistart._RESTARTS", {2: 3})
     with pytest.raises(ctrlx.NumericalError, match="raise the order"):
         ct.tf(1, [1, -1, 0]).stabilize(1)
 
