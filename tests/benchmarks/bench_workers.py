@@ -27,4 +27,4 @@ def row(name, starts):
 
 def main():
     header = "Example", "Starts", "Cost", "One worker, s", "Two, s", "Gain", "Same cost"
-    table("tune in parallel, with the workers' start-up", header, [row("helicopter", 3)])
+    table("tune in parallel, with the workers' start-up", header, [row("helicopter", 17)])

@@ -130,7 +130,7 @@ def _opened(diagram: Diagram, nmeas: Any, ncon: Any) -> Any:
     if titles := diagram.tunable_titles:
         raise InputError(
             f"P has the tunable {titles[0]}; leave it out of the diagram, name its signals in "
-            "nmeas and ncon, and give it as K0"
+            "nmeas and ncon, and give it as K0. Or tune the whole diagram with tune"
         )
     points, others = _new_names(ncon, diagram.inputs), _new_names(nmeas, diagram.outputs)
     return diagram.transfer([*diagram.inputs, *points], [*diagram.outputs, *others], opening=points)

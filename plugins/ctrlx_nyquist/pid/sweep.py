@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.level_sets import finite_roots
 from ctrlx.numerics.frequency.resolvent import Resolvent
 from ctrlx.numerics.frequency.response import distinct
 from ctrlx.numerics.linalg import EPS, Array, block, largest
 from ctrlx.numerics.schur_forms import poles_about_origin
 from ctrlx.numerics.stability import APART, as_continuous, integrators_among
-from ctrlx.numerics.statespace import Realization, balanced
+from ctrlx.numerics.statespace import balanced
 
 # The contour leans into the stable side by this damping. An undamped pole then counts as unstable,
 # and needs no detour. Rounding splits a double pole by less.

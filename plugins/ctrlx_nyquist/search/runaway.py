@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrlx.extending import Budget
-from ctrlx.numerics.linalg import largest
+from ctrlx.numerics.linalg import Array, largest
 from ctrlx_nyquist.search.phases import Progress, run_start
 from ctrlx_nyquist.search.problem import Problem
 
@@ -16,6 +16,8 @@ _ENDLESS = 1e9
 _SUSPECT = 100.0
 # they run away if a tenth of them costs less than this share more.
 _LITTLE = 0.02
+# They also do if they grow by this factor when a floor on another parameter is a tenth as high.
+_FURTHER = 3.0
 _TRIAL_TOL = 3e-3
 
 
@@ -35,18 +37,42 @@ def runaway(problem: Problem, found: Progress, budget: Budget) -> str:
     )
     if after < _SUSPECT * max(before, problem.rate) or budget.expired:
         return ""
-    limit, (lower, upper, *_) = growth.max() / 10 * sizes, problem.space
-    is_bound = (np.isclose(x, lower, atol=0) | np.isclose(x, upper, atol=0)) & (lower < upper)
-    if growth.max() > _SUSPECT**2 and is_bound.any() and not is_bound[growth.argmax()]:
-        held = problem.structure.names[is_bound.argmax()]
+    if (cost := _cost_of_a_tenth(problem, found, sizes, budget)) is not None:
+        return (
+            f"the gains run away: {grown}, and a pole to {after:.3g} rad/s, while a tenth of that "
+            f"still gives a cost of {cost:.4g}; {remedy}"
+        )
+    if held := _stopped_by(problem, found, int(growth.argmax()), budget):
         return f"the gains run away: {grown}, and only the bound on {held} stops it; {remedy}"
-    lower, upper = np.clip(-limit, lower, start), np.clip(limit, start, upper)
+    return ""
+
+
+def _within(problem: Problem, lower: Array, upper: Array, x: Array, budget: Budget) -> Progress:
+    """One more start, with other bounds."""
     bounded = replace(problem, structure=replace(problem.structure, lower=lower, upper=upper))
-    tamer = np.clip(np.where(growth > np.sqrt(growth.max()), x / 10, x), lower, upper)
-    trial = run_start(bounded, tamer, _TRIAL_TOL, budget)
-    if trial.stage or trial.value > found.value + _LITTLE:
+    return run_start(bounded, bounded.space.clipped(x), _TRIAL_TOL, budget)
+
+
+def _cost_of_a_tenth(
+    problem: Problem, found: Progress, sizes: Array, budget: Budget
+) -> float | None:
+    """The cost with the parameters held to a tenth of their growth, if it is hardly higher."""
+    start, space, growth = problem.structure.start, problem.space, np.abs(found.x) / sizes
+    limit = growth.max() / 10 * sizes
+    tamer = np.where(growth > np.sqrt(growth.max()), found.x / 10, found.x)
+    lower, upper = np.clip(-limit, space.lower, start), np.clip(limit, start, space.upper)
+    trial = _within(problem, lower, upper, tamer, budget)
+    return math.exp(trial.value) if trial.rank <= (0, found.value + _LITTLE) else None
+
+
+def _stopped_by(problem: Problem, found: Progress, grown: int, budget: Budget) -> str:
+    """A parameter on a positive floor, such as a filter's time, that alone holds another back."""
+    x, space = found.x, problem.space
+    is_held = np.isclose(x, space.lower, atol=0) & (space.lower > 0) & (space.lower < space.upper)
+    if not is_held.any():
         return ""
-    return (
-        f"the gains run away: {grown}, and a pole to {after:.3g} rad/s, while a tenth of that "
-        f"still gives a cost of {math.exp(trial.value):.4g}; {remedy}"
+    trial = _within(
+        problem, np.where(is_held, space.lower / 10, space.lower), space.upper, x, budget
     )
+    has_grown = trial.stage == 0 and abs(trial.x[grown]) > _FURTHER * abs(x[grown])
+    return problem.structure.names[is_held.argmax()] if has_grown else ""

@@ -141,6 +141,7 @@ def test_the_gains_start_a_tunable_pid(dt):
     [
         (1 / s**2, ["pi"], ctrlx.InfeasibleError, "same sum.*kind='pidf'"),
         (s * LAGS, ["pi"], ctrlx.InfeasibleError, "frequency 0.*kind='p'"),
+        (s / (s**3 + 0.2 * s**2 - 31 * s - 4.4), ["pi"], ctrlx.InfeasibleError, "frequency 0"),
         (LAGS, ["p", 5], ctrlx.InfeasibleError, "either sign.*crossover=None"),
         ((s - 1) / (s - 2) / (s + 3), ["pdf"], ctrlx.InfeasibleError, "itself must be unstable"),
         (ct.ss(np.diag([1, -1]), [0, 1], [1, 1], 0), [], ctrlx.InfeasibleError, "cannot move"),

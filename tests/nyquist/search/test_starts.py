@@ -83,3 +83,15 @@ def test_a_fast_sampled_controller_is_found_as_a_continuous_one_is():
     )
     continuous, sampled = (x.hinfstruct(1, 1, order=1, tol=1e-3).gamma for x in (P, P.sample(1e-4)))
     assert sampled == pytest.approx(continuous, rel=0.01)
+
+
+def test_gains_that_only_a_filters_floor_stops_run_away():
+    goals = {"minimize": GainGoal("SG"), "subject_to": MarginsGoal("u", 6, 45), "starts": 1}
+    with pytest.warns(ctrlx.CtrlxWarning, match="only the bound on tf stops it"):
+        (1 / (s + 1) ** 2).tune(ctrlx.tunable_pid(1, 1, 1), **goals)
+
+
+def test_high_gains_that_the_goals_ask_for_raise_no_alarm():
+    pd = ctrlx.tunable_pid(1, None, 1, 1e-3, bounds={"tf": (1e-4, 1)})
+    design = (1 / s**2).tune(pd, minimize=ctrlx.LoopShapeGoal("u", 1000), starts=1)
+    assert design.parameters["kd"] == pytest.approx(1000, rel=0.5)
