@@ -10,7 +10,7 @@ from typing import Any
 
 import control
 import numpy as np
-from scipy import io
+import scipy
 
 from ctrlx import arguments
 from ctrlx.errors import InputError, NumericalError
@@ -124,7 +124,7 @@ def _replace(file: Path, structs: dict[str, Fields]) -> None:
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".ctrlx-") as folder:
         draft = Path(folder, file.name)
         with draft.open("wb") as stream:
-            io.savemat(stream, structs, do_compression=True)
+            scipy.io.savemat(stream, structs, do_compression=True)
             stream.flush()
             os.fsync(stream.fileno())
         _check_written(draft, structs)

@@ -69,7 +69,8 @@ def test_the_order_of_imports_does_not_matter(site, tmp_path, first):
 def test_a_disabled_plugin_is_not_imported_and_nothing_heavy_is(tmp_path):
     code = (
         "import sys, control, ctrlx; print(hasattr(control.StateSpace, 'hinfsyn'), "
-        "{'ctrlx_hinf', 'cvxpy', 'joblib', 'matio', 'tqdm'} & set(sys.modules))"
+        "{'ctrlx_hinf', 'cvxpy', 'joblib', 'matio', 'tqdm', 'scipy.io', "
+        "'ctrlx_nyquist.search.sqp'} & set(sys.modules))"
     )
     done = python("-c", code, cwd=tmp_path, CTRLX_DISABLE_PLUGINS="other, hinf")
     assert done.stdout.strip() == "False set()"

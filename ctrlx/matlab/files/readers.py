@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import scipy.io
+import scipy  # It loads scipy.io on first use, which keeps that out of `import ctrlx`.
 
 from ctrlx.matlab.values import Fields, Unread
 from ctrlx.runtime.thread_warnings import ignoring_warnings

@@ -43,15 +43,23 @@ def natural_rate(plant: Plant, discrete: bool) -> float:
         # Many fast poles would put the mean where the plant has no gain left.
         G = Realization(plant.A, plant.B2, plant.C2, plant.D22)
         least = _ROLLED_OFF * largest(_typical_response(G, slowest, discrete))
-        while rate > slowest and largest(_typical_response(G, rate, discrete)) < least:
+        # What integrators take off the gain is no roll-off.
+        integrators = len(plant.A) - len(_moving_poles(plant, discrete))
+        while rate > slowest and (
+            largest(_typical_response(G, rate, discrete)) < least * (slowest / rate) ** integrators
+        ):
             rate /= 3
     return rate
 
 
 def slowest_rate(plant: Plant, discrete: bool) -> float:
     """That distance for the slowest pole that is no integrator."""
+    return float(_moving_poles(plant, discrete).min(initial=np.inf))
+
+
+def _moving_poles(plant: Plant, discrete: bool) -> Array:
     sizes = np.abs(without_integrators(eigenvalues(plant.A) - discrete))
-    return float(sizes[sizes > _ROUNDING * largest(plant.A)].min(initial=np.inf))
+    return np.asarray(sizes[sizes > _ROUNDING * largest(plant.A)])
 
 
 def natural_gains(plant: Plant, rate: float, discrete: bool) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ctrlx
+import tuning
 from ctrlx import GainGoal, MarginsGoal, TrackingGoal
 from ctrlx_nyquist.search import reduced_plants
 from faults import spoil
@@ -95,3 +96,10 @@ def test_high_gains_that_the_goals_ask_for_raise_no_alarm():
     pd = ctrlx.tunable_pid(1, None, 1, 1e-3, bounds={"tf": (1e-4, 1)})
     design = (1 / s**2).tune(pd, minimize=ctrlx.LoopShapeGoal("u", 1000), starts=1)
     assert design.parameters["kd"] == pytest.approx(1000, rel=0.5)
+
+
+def test_a_slow_pole_beside_integrators_leaves_the_natural_sizes_alone():
+    G = ct.ss(1 / (s**2 * (s + 1)))
+    drifting = G + ct.ss(1e-3 / (s + 1e-4))
+    plain, slow = (tuning.problem(x, 1).scale.item() for x in (G, drifting))
+    assert 1e-5 < slow / plain < 10
