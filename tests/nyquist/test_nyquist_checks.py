@@ -89,3 +89,10 @@ def test_a_slow_pole_that_nothing_moves_does_not_hold_the_search_up():
     hidden = G + ct.ss([[-1e-7, 0.01], [-0.01, -1e-7]], [[0], [0]], [[1, 0]], 0)
     goals = {"minimize": GainGoal("S", band=(1, 5)), "subject_to": GainGoal("S", 2), "starts": 1}
     assert hidden.tune(10, **goals).cost == pytest.approx(G.tune(10, **goals).cost, rel=1e-4)
+
+
+def test_a_best_point_that_fails_its_check_gives_way_to_the_first_stable_one(monkeypatch):
+    end_the_search_at(monkeypatch, 8 * (1 + SLIGHT))
+    with pytest.warns(ctrlx.CtrlxWarning, match="failed its check"):
+        design = LAGS.tune(2, minimize=GainGoal("SG"), starts=1)
+    assert (design.K.D.item(), design.converged) == (2, False)

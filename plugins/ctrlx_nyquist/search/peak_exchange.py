@@ -30,7 +30,8 @@ def solve(problem: Problem, x: Array, search: Search, starts: int | None = None)
     """The best controller found from `x`."""
     small = with_small_plants(problem)
     best, checked = _searched(small, problem, x, search, starts)
-    if small is not problem and not (best.interrupted or _is_borne_out(best, checked)):
+    is_final = best.interrupted or (search.budget.expired and checked is not None)
+    if small is not problem and not (is_final or _is_borne_out(best, checked)):
         best, checked = _searched(problem, problem, x, search, starts)
     for _ in range(_MOST_EXCHANGES):
         if checked is None or best.stage or best.interrupted or search.budget.expired:

@@ -80,12 +80,8 @@ class Start:
     def __init__(
         self, problem: Problem, x: Array, tol: float, budget: Budget, rival: Progress | None = None
     ) -> None:
-        self._problem, self._tol, self._budget, self._rival = (
-            problem,
-            tol,
-            budget,
-            rival if rival and rival.stage == 0 else None,
-        )
+        self._problem, self._tol, self._budget = problem, tol, budget
+        self._rival = rival if rival and rival.stage == 0 else None
         self.best = Progress(x)
 
     def run(self) -> None:
@@ -183,14 +179,12 @@ class Start:
         x: Array,
         rival: Progress | None = None,
     ) -> Iterator[Point]:
-        """The first point and the iterates, until a window of steps gains too little."""
+        """The first point and the iterates, until they arrive, stall, or lose to the rival."""
         if (first := evaluate(x)) is None:
             return
         yield first
-        descent, trail = (
-            Descent(self._in_time(evaluate), space, first),
-            [_Mark(first.cost, first.violation, math.inf)],
-        )
+        descent = Descent(self._in_time(evaluate), space, first)
+        trail = [_Mark(first.cost, first.violation, math.inf)]
         for point in descent:
             self._budget.step(f"{self.best.history[-1].phase}: {self.best.history[-1].value:.6g}")
             yield point
@@ -211,10 +205,8 @@ class Start:
         return lambda x: None if self._budget.expired else evaluate(x)
 
     def _has_joined(self, rival: Progress, point: Point) -> bool:
-        sizes = self._problem.space.sizes(rival.x)
-        return point.cost > rival.value and bool(
-            (np.abs(point.x - rival.x) < _JOINED * sizes).all()
-        )
+        is_near = np.abs(point.x - rival.x) < _JOINED * self._problem.space.sizes(rival.x)
+        return point.cost > rival.value and bool(is_near.all())
 
 
 class _Mark(NamedTuple):

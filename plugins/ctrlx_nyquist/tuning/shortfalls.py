@@ -69,8 +69,9 @@ def warn_if_unfinished(solution: Solution, checked: Assessment, is_feasible: boo
     problem, progress, _ = solution
     if progress.is_given_up:
         warn(
-            "the goals drove the loop to the edge of stability, so this design only stabilizes it; "
-            "relax them, or keep the poles away from there with a region or a MarginsGoal"
+            "the search's best point failed its check, as happens at the edge of stability, so "
+            "this design only stabilizes. Relax the goals, or keep the poles away from there with "
+            "a region or a MarginsGoal"
         )
         return False
     if not progress.converged:
