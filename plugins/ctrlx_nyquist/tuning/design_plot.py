@@ -1,5 +1,6 @@
 """A design's picture: a panel for each goal, and one for the poles."""
 
+import textwrap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ctrlx_nyquist.measures.measure import Trace
 
 # A gain is drawn down to this share of the top of its panel.
 _LEAST_DRAWN = 1e-6
+_TITLE_WIDTH = 48
 
 
 @stored("ctrlx_nyquist.Panel")
@@ -62,7 +64,7 @@ def draw_goal(ax: Axes, panel: Panel) -> None:
         # A start that is unstable would dwarf the rest.
         ax.set(xlabel="Time [s]", ylim=(low - 0.1 * (high - low), high + 0.2 * (high - low)))
     ax.set_ylabel(panel.quantity)
-    ax.set_title(panel.title, fontsize="medium")
+    ax.set_title(textwrap.fill(panel.title, _TITLE_WIDTH), fontsize="medium")
 
 
 def _gains_drawn(ax: Axes, trace: Trace) -> tuple[float, float]:
