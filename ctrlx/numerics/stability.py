@@ -100,7 +100,11 @@ def integrators_among(roots: Array, size: float, error: float) -> Array:
     return np.zeros(len(roots), bool)
 
 
+def at_origin(roots: Array, size: float) -> Array:
+    """Which roots of a matrix of this size are at the origin, even by rounding."""
+    return np.asarray(integrators_among(roots, size, _SCATTER * size) | (roots == 0))
+
+
 def without_integrators(roots: Array) -> Array:
     """The roots that are not at the origin, even by rounding."""
-    size = largest(roots)
-    return np.asarray(roots[~integrators_among(roots, size, _SCATTER * size) & (roots != 0)])
+    return np.asarray(roots[~at_origin(roots, largest(roots))])

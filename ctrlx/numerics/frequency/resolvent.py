@@ -37,6 +37,13 @@ def back_substituted(T: Array, points: Array, right: Array) -> Array:
     return states
 
 
+def triangular_response(T: Array, B: Array, C: Array, points: Array) -> Array:
+    """C (sI - T)⁻¹ B at each point, for an upper triangular T."""
+    k, m = len(points), B.shape[1]
+    states = back_substituted(T, np.repeat(points, m), np.tile(B, k))
+    return np.asarray((C @ states).reshape(len(C), k, m).transpose(1, 0, 2))
+
+
 class Resolvent:
     """A solve, and a step of refinement on A as it stands, which undoes the effect of scaling."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import lapack, rsf2csf
 
-from ctrlx.numerics.frequency.resolvent import BATCH_ENTRIES, back_substituted, shifted_matrices
+from ctrlx.numerics.frequency.resolvent import BATCH_ENTRIES, shifted_matrices, triangular_response
 from ctrlx.numerics.linalg import EPS, Array, largest, real_schur, require_finite
 from ctrlx.numerics.stability import as_continuous
 from ctrlx.numerics.statespace import Realization
@@ -163,12 +163,9 @@ class Response:
         T, U = rsf2csf(*real_schur(self.system.A)[:2])
         _, B, C, D = self.system
         left, right = C @ U, U.conj().T @ B
-        m = right.shape[1]
 
         def route(points: Array) -> Array:
-            k = len(points)
-            states = back_substituted(T, np.repeat(points, m), np.tile(right, k))
-            return np.asarray((left @ states).reshape(len(C), k, m).transpose(1, 0, 2) + D)
+            return np.asarray(triangular_response(T, right, left, points) + D)
 
         return _in_batches(route, B.size)
 

@@ -28,6 +28,8 @@ from ctrlx_nyquist.structures.structure import Structure
 
 _MOST_GOALS = 200
 _TYPICAL = 3
+# The poles' reserve is a share of a rate. At most this many times the plant's slowest, that rate
+# leaves a stiff plant's slow poles their room.
 _ABOVE_THE_SLOWEST = 100
 # A typical parameter lies about this many natural sizes from its start; fewer where that fails.
 _SPREADS = 0.3, 0.03, 0.003
@@ -54,7 +56,6 @@ def problem_of(loops: Loops, minimize: Any, subject_to: Any, region: Any) -> tup
     controllers = [
         unpacked(structure.theta(x), structure.order) for x in [structure.start, *typical]
     ]
-    # A stiff plant's slow poles must have room beside the reserve, which is a share of this rate.
     reach = min(rate, _ABOVE_THE_SLOWEST * slowest_rate(plants[0], discrete))
     reach = max(reach, 1 - region.interval[1] if discrete else -region.interval[1])
     families = [

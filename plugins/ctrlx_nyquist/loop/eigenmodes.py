@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import hessenberg, rsf2csf
 
 from ctrlx.extending import Realization
-from ctrlx.numerics.frequency.resolvent import back_substituted
+from ctrlx.numerics.frequency.resolvent import triangular_response
 from ctrlx.numerics.frequency.response import respond
 from ctrlx.numerics.linalg import EPS, Array, balancing, require_finite
 from ctrlx.numerics.schur_forms import schur_form
@@ -44,8 +44,7 @@ class Modes:
         if part.order <= _MOST_STATES_BY_LU:
             return respond(part._replace(D=0 * part.D), points)
         T, B, C, _ = self._triangular.part(rows, columns)
-        states = back_substituted(T, points.repeat(B.shape[1]), np.tile(B, len(points)))
-        return np.asarray((C @ states).reshape(len(C), len(points), -1).transpose(1, 0, 2))
+        return triangular_response(T, B, C, points)
 
     @cached_property
     def _triangular(self) -> Realization:

@@ -8,16 +8,14 @@ from ctrlx.extending import Realization
 from ctrlx.numerics.frequency.level_sets import finite_roots
 from ctrlx.numerics.frequency.resolvent import Resolvent
 from ctrlx.numerics.frequency.response import distinct
-from ctrlx.numerics.linalg import EPS, Array, block, largest
+from ctrlx.numerics.linalg import Array, block, largest
 from ctrlx.numerics.schur_forms import poles_about_origin
-from ctrlx.numerics.stability import APART, as_continuous, integrators_among
+from ctrlx.numerics.stability import APART, as_continuous, at_origin
 from ctrlx.numerics.statespace import balanced
 
 # The contour leans into the stable side by this damping. An undamped pole then counts as unstable,
 # and needs no detour. Rounding splits a double pole by less.
 _LEAN = 1e-7
-# The relative error of a matrix that may have scattered its integrators.
-_SCATTER = 1e3 * EPS
 # A zero this many times faster than every pole is an infinite one that rounding has moved.
 _INFINITE_ZERO = 1e7
 # A model says nothing about frequencies this far above its fastest pole or zero.
@@ -58,18 +56,14 @@ class Roots(NamedTuple):
         """The roots of a balanced plant."""
         discrete = bool(period)
         poles, size = poles_about_origin(G.A, discrete), largest(G.A)
-        at_origin = _at_origin(poles, size)
+        is_integrator = at_origin(poles, size)
         zeros = _zeros(G._replace(A=G.A - discrete * np.eye(G.order)))
-        zeros = zeros[np.abs(zeros) < _INFINITE_ZERO * (largest(poles[~at_origin]) or np.inf)]
-        cancelling = _at_origin(zeros, size)
-        scatter = max(largest(poles[at_origin]), largest(zeros[cancelling]))
-        kept = (r + discrete for r in (poles[~at_origin], zeros[~cancelling]))
+        zeros = zeros[np.abs(zeros) < _INFINITE_ZERO * (largest(poles[~is_integrator]) or np.inf)]
+        cancelling = at_origin(zeros, size)
+        scatter = max(largest(poles[is_integrator]), largest(zeros[cancelling]))
+        kept = (r + discrete for r in (poles[~is_integrator], zeros[~cancelling]))
         poles, zeros = (as_continuous(r, discrete) / (period or 1) for r in kept)
         return cls(poles[poles != 0], zeros[zeros != 0], scatter / (period or 1))
-
-
-def _at_origin(roots: Array, size: float) -> Array:
-    return np.asarray(integrators_among(roots, size, _SCATTER * size) | (roots == 0))
 
 
 def _zeros(G: Realization) -> Array:

@@ -85,8 +85,8 @@ class RobustDesign:
         searched = (
             self._slack_goals(solution, brackets) if settled and self._margin.lower >= 1 else {}
         )
-        scenarios = list(map(self._box.values, self._samples))
-        return RobustSolution(solution, [*scenarios], self._margin, brackets, settled, searched)
+        scenarios: list[Mapping[str, Any]] = list(map(self._box.values, self._samples))
+        return RobustSolution(solution, scenarios, self._margin, brackets, settled, searched)
 
     def _is_over(self, solution: Solution) -> bool:
         return solution.progress.interrupted or self._search.budget.expired
